@@ -10,21 +10,21 @@ _HOMES = {
     "Auto": "policies",
     "MOPSO": "mopso",
     "PSO": "optimizer",
-    "Result": "core.result",
-    "Run": "core.run",
-    "Swarm": "core.swarm",
+    "Result": "_run.result",
+    "Run": "_run.ask_tell",
+    "Swarm": "_core.swarm",
     "minimize": "scipy_api",
 }
 _MODULES = (
     "boundaries", "callbacks", "comparison", "constraints", "expressions", "initializers", "math",
     "plots", "policies", "precision", "problems", "protocols", "records", "runfiles", "schedules",
-    "statistics", "tables", "topologies",
+    "statistics", "strategies", "tables", "topologies",
 )  # fmt: skip
 
 if TYPE_CHECKING:
-    from swarmopt.core.result import Result
-    from swarmopt.core.run import Run
-    from swarmopt.core.swarm import Swarm
+    from swarmopt._core.swarm import Swarm
+    from swarmopt._run.ask_tell import Run
+    from swarmopt._run.result import Result
     from swarmopt.mopso import MOPSO
     from swarmopt.optimizer import PSO
     from swarmopt.policies import Auto

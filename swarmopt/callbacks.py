@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
-from swarmopt.core.result import Result
+from swarmopt._core import checks
+from swarmopt._run.result import Result
 from swarmopt.protocols import Array
 
 __all__ = ["History", "ProgressBar"]

@@ -1,44 +1,37 @@
-"""``MOPSO``: several objectives, on the assembly and the loop of ``PSO``."""
+"""``MOPSO``: the entry point for several objectives."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
-
-import numpy as np
-from numpy.typing import ArrayLike
+import functools
+from dataclasses import dataclass
 
 from swarmopt import protocols
-from swarmopt.core import checks
-from swarmopt.core.loop import Plan
-from swarmopt.core.result import Result
-from swarmopt.core.run import Run
-from swarmopt.core.search import Setup
-from swarmopt.optimizer import PSO
-from swarmopt.pareto.archive import Archive, FrontReporter
-from swarmopt.pareto.evaluation import FrontEvaluator
-from swarmopt.pareto.smpso import SMPSO
-from swarmopt.protocols import Array, Layout, ObjectiveTraits
-from swarmopt.records.checkpoint import Checkpoint
-from swarmopt.statement import EQUALITY_TOL, Statement
+from swarmopt._core import checks
+from swarmopt._core.options import as_given, documented, option, options_of, takes, whole
+from swarmopt._pareto.archive import Archive, FrontReporter
+from swarmopt._pareto.objectives import Objectives
+from swarmopt._pareto.smpso import SMPSO
+from swarmopt._run.arguments import Arguments, FrontArguments
+from swarmopt._run.ask_tell import Run, require_manual
+from swarmopt._run.loop import Plan
+from swarmopt._run.result import Result
+from swarmopt._run.settings import CommonSettings, Settings
+from swarmopt._run.solve import solve
+from swarmopt._run.specification import specify
+from swarmopt.strategies._main import start_search
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class MOPSO:
+class MOPSO(CommonSettings):
     """How to search for a Pareto front, by SMPSO (Nebro et al. 2009) with breeding.
 
-    Args:
-        n_particles: The swarm's size; 100 by default.
-        archive_size: The most points that the front may have.
-        bred_share: The share of the particles that are crossed from two leaders and mutated,
-            rather than moved. With 0 the search is the published SMPSO, which does well only
-            where the Pareto set lies on the walls or at the centre of the box.
-        maxiter, maxfev, maxtime: Limits. Any of them replaces the default budget, which is 200
-            iterations and 10 more for each variable.
-        init, rng, workers, comm: As for ``PSO``.
+    By default there are 100 particles, and 200 iterations and 10 more for each variable.
 
+    {parameters}
+
+    Examples
+    --------
     >>> result = MOPSO(archive_size=5, rng=0).optimize(
     ...     lambda x: (x[0] ** 2, (x[0] - 2) ** 2), bounds=[(-10, 10)]
     ... )
@@ -49,131 +42,59 @@ class MOPSO:
            [4., 0.]])
     """
 
-    n_particles: int | None = None
-    archive_size: int = 100
-    bred_share: float = 0.5
-    init: protocols.Initializer | ArrayLike | None = None
-    maxiter: int | None = None
-    maxfev: int | None = None
-    maxtime: float | None = None
-    rng: int | np.random.Generator | np.random.SeedSequence | None = None
-    workers: Any = None
-    comm: Any = None
+    archive_size: int = option("The most points that the front may have.", 100, check=whole(2))
+    bred_share: float = option(
+        "The share of the particles that are crossed from two leaders and mutated, rather than "
+        "moved. With 0 the search is the published SMPSO, which does well only where the Pareto "
+        "set lies on the walls or at the centre of the box.",
+        0.5,
+        check=as_given(checks.real_number, minimum=0, maximum=1),
+    )
 
     def __post_init__(self) -> None:
-        size = checks.whole_number("archive_size", self.archive_size, 2)
-        object.__setattr__(self, "archive_size", size)
-        checks.real_number("bred_share", self.bred_share, 0, 1)
+        super().__post_init__()
         if protocols.method(self.init, "detour"):
             raise ValueError(
                 f"init: {self.init!r} ranks points by one value, so MOPSO cannot use it; "
                 "take a sampler, such as Sobol()"
             )
-        object.__setattr__(self, "init", self._engine(None).init)
 
-    def __repr__(self) -> str:
-        given = (f"{name}={value!r}" for name, value in vars(self).items() if value is not None)
-        return f"MOPSO({', '.join(given)})"
-
-    def optimize(
-        self,
-        fun: Any,
-        x0: ArrayLike | None = None,
-        *,
-        args: Any = (),
-        kwargs: Mapping[str, Any] | None = None,
-        bounds: Any = None,
-        vectorized: Layout = False,
-        n_objectives: int | None = None,
-        constraints: Any = None,
-        equality_tol: float = EQUALITY_TOL,
-        constraints_first: bool = False,
-        integrality: ArrayLike | None = None,
-        maximize: bool = False,
-        callback: Any = None,
-        checkpoint: str | os.PathLike[str] | Checkpoint | None = None,
-    ) -> Result:
+    @takes(FrontArguments)
+    def optimize(self, arguments: FrontArguments) -> Result:
         """Find the Pareto set ``x`` and its front ``fun``, with one row per point.
 
-        The arguments are those of ``PSO.optimize``, but ``fun`` gives several values for a point.
-        ``n_objectives`` says how many. Only ``constraints_first`` needs it, and an objective may
-        carry it as an attribute.
+        {parameters}
         """
-        if n_objectives is None:
-            protocols.require_instance("fun", fun)
-            n_objectives = protocols.attribute(fun, "n_objectives")
-        return self._engine(n_objectives).optimize(
-            fun,
-            x0,
-            args=args,
-            kwargs=kwargs,
-            bounds=bounds,
-            vectorized=vectorized,
-            constraints=constraints,
-            equality_tol=equality_tol,
-            constraints_first=constraints_first,
-            integrality=integrality,
-            maximize=maximize,
-            callback=callback,
-            checkpoint=checkpoint,
-        )
+        has_checkpoint = arguments.checkpoint is not None
+        return solve(lambda: self._plan(arguments), self.comm, has_checkpoint=has_checkpoint)
 
-    def start(
-        self,
-        x0: ArrayLike | None = None,
-        *,
-        bounds: Any = None,
-        vectorized: Layout = False,
-        constraints: Any = None,
-        equality_tol: float = EQUALITY_TOL,
-        integrality: ArrayLike | None = None,
-        maximize: bool = False,
-        callback: Any = None,
-    ) -> Run:
-        """Begin a run whose ``tell`` takes one row of values for each point of ``ask``."""
-        return self._engine(None).start(
-            x0,
-            bounds=bounds,
-            vectorized=vectorized,
-            constraints=constraints,
-            equality_tol=equality_tol,
-            integrality=integrality,
-            maximize=maximize,
-            callback=callback,
-        )
+    @takes(Arguments)
+    def start(self, arguments: Arguments) -> Run:
+        """Begin a run whose ``tell`` takes one row of values for each point of ``ask``.
 
-    def _engine(self, n_objectives: int | None) -> _Engine:
-        if n_objectives is not None:
-            n_objectives = checks.whole_number("n_objectives", n_objectives, 2)
-        shared = {each.name: getattr(self, each.name) for each in fields(MOPSO)}
-        del shared["archive_size"], shared["bred_share"]
-        return _Engine(settings=self, n_objectives=n_objectives, **shared)
+        {parameters}
+        """
+        require_manual(self, arguments)
+        return Run(self._plan(arguments))
+
+    def _plan(self, arguments: Arguments) -> Plan:
+        common = {name: getattr(self, name) for name in options_of(CommonSettings)}
+        count = _count_objectives(arguments) if isinstance(arguments, FrontArguments) else None
+        reader = functools.partial(Objectives, count=count)
+        spec = specify(self, Settings(SMPSO(self.bred_share), **common), arguments, reader)
+        space, functions = spec.space, spec.functions
+        if spec.device is not None:
+            raise ValueError("optimizer: got MOPSO; with an x0 on a device it must be PSO")
+        if functions.constraints and functions.constraints_first and count is None:
+            raise ValueError(
+                "n_objectives: got None; must be given with constraints_first, since points may "
+                "be scored before fun is ever called"
+            )
+        reporter = FrontReporter(space.shape, functions.maximize, functions.constraints_first)
+        return Plan(spec, start_search, Archive(space.fallback(), self.archive_size), reporter)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class _Engine(PSO):
-    """``PSO``, with the pieces exchanged that assume a single best point."""
-
-    settings: MOPSO
-    n_objectives: int | None
-
-    def _state(self, objective: ObjectiveTraits | None, x0: Any, **problem: Any) -> Statement:
-        statement = super()._state(objective, x0, **problem)
-        evaluator = FrontEvaluator.of(statement.evaluator, self.n_objectives)
-        return statement._replace(evaluator=evaluator)
-
-    def _incumbent(self, fallback: Array) -> Archive:
-        return Archive(fallback, self.settings.archive_size)
-
-    def _search(self, setup: Setup) -> SMPSO:
-        if setup.budget.is_open:
-            setup.budget.maxiter = 200 + 10 * setup.space.dim
-        return SMPSO(setup, self.settings.bred_share)
-
-    def _reporter(self, setup: Setup) -> FrontReporter:
-        evaluator = setup.evaluator
-        return FrontReporter(setup.space.shape, evaluator.maximize, evaluator.constraints_first)
-
-    def _plan(self, statement: Statement, callback: Any) -> Plan:
-        plan = super()._plan(statement, callback)
-        return plan._replace(setup=replace(plan.setup, optimizer=self.settings))
+def _count_objectives(arguments: FrontArguments) -> int | None:
+    protocols.require_instance("fun", arguments.fun)
+    count = arguments.n_objectives or protocols.attribute(arguments.fun, "n_objectives")
+    return None if count is None else checks.whole_number("n_objectives", count, 2)

@@ -10,26 +10,37 @@ from __future__ import annotations
 
 import enum
 import inspect
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
+from typing_extensions import Protocol, TypeIs
+
+from swarmopt._core.aliases import Array as Array
+from swarmopt._core.aliases import Layout as Layout
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._core.swarm import Swarm
 
 __all__ = [
     "Boundary",
+    "ConstraintHandling",
     "Initializer",
     "OpenBoundary",
     "Policy",
+    "Scores",
+    "Search",
+    "Space",
     "StaticTopology",
     "StepBoundary",
+    "Strategy",
     "Topology",
     "VelocityAdjustment",
     "rowwise",
 ]
 
-Array: TypeAlias = NDArray[Any]
-Layout: TypeAlias = bool | Literal["columns"]
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -45,12 +56,34 @@ class Policy(Protocol):
     topology is known).
     """
 
-    def update(self, swarm: Any, /) -> Array:
+    def update(self, swarm: Swarm, /) -> Array:
         """Return the new velocities, shaped like ``swarm.velocities``."""
 
 
-class Strategy:
-    """The base of the built-in policies that are whole searches rather than velocity rules."""
+class Strategy(Protocol):
+    """The settings of a search that is not a velocity rule. It goes wherever a policy goes.
+
+    Optional attributes, as for ``Policy``: ``bounds``, ``integrality`` and ``check_space(space)``.
+    """
+
+    @abstractmethod
+    def start(self, space: Space, rng: np.random.Generator, /) -> Search:
+        """Return the state of one start. It should draw from ``rng`` alone."""
+
+
+class Search(Protocol):
+    """One start of a strategy. Its attributes are checkpointed, as far as they are plain data.
+
+    Optional: ``done``, an attribute that turns true when the start has nothing left to find;
+    ``reach``, how much lower its best value may yet go, by which a portfolio ends a start that
+    cannot catch up; and ``close()``.
+    """
+
+    def ask(self) -> ArrayLike:
+        """Return points, one per row. The run keeps them in bounds and rounds integers."""
+
+    def tell(self, points: Array, scores: Scores, /) -> object:
+        """Take the points as they were evaluated, with their scores. Lower values are better."""
 
 
 class Topology(Protocol):
@@ -61,7 +94,7 @@ class Topology(Protocol):
     itself among them.
     """
 
-    def leaders(self, swarm: Any, /) -> Array | int:
+    def leaders(self, swarm: Swarm, /) -> Array | int:
         """Return the index of each particle's leader, or one index for all."""
 
 
@@ -79,7 +112,9 @@ class Boundary(Protocol):
     ``VelocityAdjustment``.
     """
 
-    def repair(self, outside: Array, lower: Array, upper: Array, rng: np.random.Generator) -> Array:
+    def repair(
+        self, outside: Array, lower: Array, upper: Array, rng: np.random.Generator, /
+    ) -> Array:
         """Return new values for the coordinates in ``outside``."""
 
 
@@ -87,7 +122,7 @@ class StepBoundary(Protocol):
     """A boundary rule that sees whole steps. ``velocity`` is optional, as for ``Boundary``."""
 
     def confine(
-        self, positions: Array, velocities: Array, space: Any, rng: np.random.Generator, /
+        self, positions: Array, velocities: Array, space: Space, rng: np.random.Generator, /
     ) -> tuple[Array, Array | None]:
         """Return where the steps end, and a mask of the velocities to adjust, or None.
 
@@ -98,7 +133,7 @@ class StepBoundary(Protocol):
 class OpenBoundary(Protocol):
     """A boundary rule that lets particles leave the box."""
 
-    def view(self, positions: Array, space: Any, /) -> tuple[Array, Array | None]:
+    def view(self, positions: Array, space: Space, /) -> tuple[Array, Array | None]:
         """Return the point to evaluate for each position, and a mask of the rows that count.
 
         The other rows are infinitely bad. None stands for all rows.
@@ -119,12 +154,73 @@ class Initializer(Protocol):
     ``check_size(n_particles, dim)`` (to refuse a swarm), and ``detour(swarm, scores)``.
     """
 
-    def positions(self, swarm: Any, /) -> Array:
+    def positions(self, swarm: Swarm, /) -> Array:
         """Return one row per particle."""
 
 
+class ConstraintHandling(Protocol):
+    """How a swarm ranks points that break constraints."""
+
+    def keys(self, scores: Scores, swarm: Swarm, /) -> tuple[Array, Array]:
+        """Return two sort keys free of NaN: the first decides, and the second breaks its ties."""
+
+
+class _Evaluates(Protocol):
+    def evaluate(self, x: Any, /, *args: Any, **kwargs: Any) -> Any: ...
+
+
+class _EvaluatesBatch(Protocol):
+    def evaluate_batch(self, points: Any, /, *args: Any, **kwargs: Any) -> Any: ...
+
+
+class _HasLimits(Protocol):
+    @property
+    def lb(self) -> Any: ...
+    @property
+    def ub(self) -> Any: ...
+
+
+class _HasViolation(Protocol):
+    def violation(self, x: Any, /) -> Any: ...
+
+
+class _HasIndexedConstraints(Protocol):
+    def evaluate_constraint(self, index: int, x: Any, /) -> Any: ...
+
+
+class _StartHook(Protocol):
+    def on_start(self, result: Any, /) -> object: ...
+
+
+class _IterationHook(Protocol):
+    def on_iteration(self, result: Any, /) -> object: ...
+
+
+class _EndHook(Protocol):
+    def on_end(self, result: Any, /) -> object: ...
+
+
+class _Maps(Protocol):
+    def map(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+class Communicator(Protocol):
+    """An mpi4py communicator, as far as a type checker needs to know it."""
+
+    def Get_rank(self) -> int: ...
+
+
+Objective: TypeAlias = Callable[..., Any] | _Evaluates | _EvaluatesBatch
+Bounds: TypeAlias = _HasLimits | Iterable[Any]
+Constraint: TypeAlias = (
+    Callable[..., Any] | Mapping[str, Any] | _HasLimits | _HasViolation | _HasIndexedConstraints
+)
+Callback: TypeAlias = Callable[..., object] | _StartHook | _IterationHook | _EndHook
+Callbacks: TypeAlias = Callback | Sequence[Callback]
+Workers: TypeAlias = int | Callable[..., Any] | _Maps
+
 _REQUIRED_METHODS = {
-    "policy": ("update(swarm)",),
+    "policy": ("update(swarm)", "start(space, rng)"),
     "topology": ("leaders(swarm)", "neighbors(n_particles)"),
     "boundary": (
         "repair(outside, lower, upper, rng)",
@@ -153,11 +249,21 @@ def require_instance(argument: str, part: object) -> None:
 def require_part(role: str, part: object) -> None:
     """Raise a ``TypeError`` that names the missing method, unless ``part`` fits ``role``."""
     require_instance(role, part)
-    if role == "policy" and isinstance(part, Strategy):
-        return
     signatures = _REQUIRED_METHODS[role]
     if not any(method(part, signature.partition("(")[0]) for signature in signatures):
         raise TypeError(f"{role}: {part!r} needs a method {' or '.join(signatures)}")
+
+
+def is_strategy(policy: object) -> TypeIs[Strategy]:
+    """Tell whether this is a whole search, rather than a velocity rule."""
+    return method(policy, "start") is not None and method(policy, "update") is None
+
+
+def trait(policy: object, name: str) -> Any:
+    """Return a policy's attribute, or else that of the first of the policies that it wraps."""
+    own = getattr(policy, name, None)
+    inner = (trait(each, name) for each in getattr(policy, "wrapped", ()))
+    return own if own is not None else next((found for found in inner if found is not None), None)
 
 
 def rowwise(implementation: Method) -> Method:
@@ -186,9 +292,9 @@ class ObjectiveTraits(NamedTuple):
     source: object
     function: Callable[..., Any] | None
     layout: Layout
-    bounds: Any
-    initial_point: Any
-    integrality: Any
+    bounds: Any = None
+    initial_point: Any = None
+    integrality: Any = None
 
 
 def detect_objective(objective: object, vectorized: Layout) -> ObjectiveTraits:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 
 __all__ = ["Coefficient", "Geometric", "Linear"]
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
-import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,30 +11,32 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from swarmopt import protocols
-from swarmopt.core import checks
-from swarmopt.core.bounds import read_bounds
-from swarmopt.core.result import Result
-from swarmopt.devices.arrays import is_device_array
+from swarmopt._core import checks
+from swarmopt._core.bounds import read_bounds
+from swarmopt._core.device import is_device_array
+from swarmopt._core.options import options_of
+from swarmopt._run.arguments import ScalarArguments
+from swarmopt._run.result import Result
 from swarmopt.optimizer import PSO
-from swarmopt.protocols import Array
+from swarmopt.protocols import Array, Bounds, Callbacks, Constraint, Objective, Policy, Strategy
 
-_SETTINGS = frozenset(field.name for field in dataclasses.fields(PSO))
-_ARGUMENTS = frozenset(inspect.signature(PSO.optimize).parameters) - {"self", "fun", "x0"}
+_SETTINGS = options_of(PSO).keys()
+_ARGUMENTS = options_of(ScalarArguments).keys() - {"fun", "x0"}
 _OTHER_NAMES = {"seed": "rng", "popsize": "n_particles", "maxfun": "maxfev", "ftol": "tol"}
 
 
 def minimize(
-    fun: Any,
+    fun: Objective,
     x0: ArrayLike | None = None,
     args: Any = (),
-    method: Any = None,
+    method: Policy | Strategy | str | Callable[..., Any] | None = None,
     jac: Callable[..., Any] | bool | str | None = None,
     hess: Any = None,
     hessp: Any = None,
-    bounds: Any = None,
-    constraints: Any = (),
+    bounds: Bounds | None = None,
+    constraints: Constraint | Iterable[Constraint] | None = (),
     tol: float | None = None,
-    callback: Any = None,
+    callback: Callbacks | None = None,
     options: Mapping[str, Any] | None = None,
     **keywords: Any,
 ) -> Result:
@@ -112,7 +112,7 @@ def _warn_of_unknown(given: Mapping[str, Any]) -> None:
 class _ValueWithGradient:
     """Splits a function that returns ``(value, gradient)``, calling it once per point."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Any) -> None:
         self._function = function
         self._latest: tuple[Array, Any] | None = None
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from swarmopt import PSO, Swarm
-from swarmopt.core.space import build_space
+from swarmopt._core.space import build_space
 from swarmopt.policies import InertiaWeight
 
 

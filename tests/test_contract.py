@@ -27,18 +27,18 @@ REQUIRED_ARGUMENTS = {"Restarts": [CLASSIC[2]], "Portfolio": [CLASSIC[:2]]}
 
 
 def exported(module, *methods):
-    classes = [getattr(module, name) for name in module.__all__]
+    classes = dict.fromkeys(getattr(module, name) for name in module.__all__)
     return [
         cls(*REQUIRED_ARGUMENTS.get(cls.__name__, ()))
         for cls in classes
         if cls.__name__ not in NOT_FOR_ONE_REAL_OBJECTIVE
         and isinstance(cls, type)
-        and (issubclass(cls, protocols.Strategy) or any(hasattr(cls, name) for name in methods))
+        and any(hasattr(cls, name) for name in methods)
     ]
 
 
-POLICIES = exported(policies, "update")
-STRATEGIES = [None, *(each for each in POLICIES if isinstance(each, protocols.Strategy))]
+POLICIES = exported(policies, "update", "start")
+STRATEGIES = [None, *(each for each in POLICIES if protocols.is_strategy(each))]
 CHOICES = {
     "policy": [policy for policy in POLICIES if policy not in STRATEGIES],
     "topology": exported(topologies, "leaders", "neighbors"),

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from swarmopt import protocols
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.protocols import Array, VelocityAdjustment
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmopt.core import kinds
-from swarmopt.core.space import Space
+from swarmopt._core import kinds
+from swarmopt._core.space import Space
 from swarmopt.protocols import Array
 
 

@@ -7,11 +7,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from swarmopt._core import checks, kinds
+from swarmopt._core.space import Space
+from swarmopt._core.swarm import Swarm
 from swarmopt.boundaries.adjustments import check_velocity
 from swarmopt.boundaries.outside import fold, outside_of
-from swarmopt.core import checks, kinds
-from swarmopt.core.space import Space
-from swarmopt.core.swarm import Swarm
 from swarmopt.protocols import Array, VelocityAdjustment
 
 Confined: TypeAlias = tuple[Array, Array | None]

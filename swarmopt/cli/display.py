@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from swarmopt._run.result import Result
 from swarmopt.comparison import Standings
 from swarmopt.comparison.standings import SIGNIFICANCE, columns
-from swarmopt.core.result import Result
 from swarmopt.tables import Fit
 
 _MOST_FRONT_ROWS = 10

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from swarmopt import protocols
+from swarmopt._core import checks
 from swarmopt.comparison.rivals import SCIPY_OPTIMIZERS, run_rival
 from swarmopt.comparison.standings import Standings, Trial
-from swarmopt.core import checks
 from swarmopt.optimizer import PSO
 
 DEFAULT_SEEDS = 15

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarmopt._core import checks
+from swarmopt._core.scores import Keys, Scores
+from swarmopt._core.swarm import Swarm
 from swarmopt.constraints.measures import ranked, violations_of
 from swarmopt.constraints.repair import GradientRepair
-from swarmopt.core import checks
-from swarmopt.core.scores import Keys, Scores
-from swarmopt.core.swarm import Swarm
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from swarmopt.core.scores import Keys, Scores
-from swarmopt.core.swarm import Swarm
+from swarmopt._core.scores import Keys, Scores
+from swarmopt._core.swarm import Swarm
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from swarmopt import protocols
+from swarmopt._core import checks
+from swarmopt._core.bounds import require_ordered
+from swarmopt._core.calls import UserFunction
+from swarmopt._core.scores import Columns
 from swarmopt.constraints.functions import ConstraintFunction, Product
-from swarmopt.core import checks
-from swarmopt.core.bounds import require_ordered
-from swarmopt.core.calls import UserFunction
-from swarmopt.core.scores import Columns
 from swarmopt.protocols import Array, ConstraintForm, Layout
 
 
@@ -22,16 +22,27 @@ from swarmopt.protocols import Array, ConstraintForm, Layout
 class Range:
     """``lower <= function(x) <= upper``, to which every form comes down."""
 
-    function: UserFunction
+    function: Any
     lower: Any = -np.inf
     upper: Any = 0.0
 
     def __post_init__(self) -> None:
         self._width: int | None = None
 
-    def residuals(self, points: Array) -> Array:
+    def answer_at(self, point: Array) -> Any:
+        """Return the function's results at one point."""
+        if self.function.layout:
+            return self.function.rows_on(point[None], self._width)[0]
+        return self.function.answer_at(point)
+
+    def residuals(self, points: Array, answers: Any = None) -> Array:
         """Return a column for each finite limit, or one for two equal limits."""
-        rows = self.function.rows_on(points, self._width)
+        rows: Array
+        if answers is None:
+            rows = self.function.rows_on(points, self._width)
+        else:
+            rows = np.array(answers)
+            rows = rows[:, None] if rows.ndim == 1 else rows
         if self._width is None:
             self.lay_out(rows.shape[1])
         if self._is_residual:
@@ -66,19 +77,35 @@ class ConstraintSet:
     def __init__(self, ranges: list[Range], tolerance: float) -> None:
         self.ranges = ranges
         self.tolerance = tolerance
-        self._columns: Columns | None = None
+        self.is_pointwise = not all(each.function.layout for each in ranges)
 
-    def measure(self, points: Array) -> tuple[Array, Columns]:
-        """Return one row of residuals per point, and the meaning of the columns."""
-        residuals = np.concatenate([each.residuals(points) for each in self.ranges], axis=1)
-        if self._columns is None:
-            self._columns = Columns(
-                tuple(name for each in self.ranges for name in each.names),
-                np.concatenate([each.equalities for each in self.ranges]),
-                self.tolerance,
-            )
+    @functools.cached_property
+    def columns(self) -> Columns:
+        """What the residuals mean, which is known once a point has been measured."""
+        names = tuple(name for each in self.ranges for name in each.names)
+        equalities = np.concatenate([each.equalities for each in self.ranges])
+        return Columns(names, equalities, self.tolerance)
+
+    def answers_at(self, point: Array, *, everything: bool = False) -> list[Any]:
+        """Call the constraints that take one point, or all. None stands for one left uncalled."""
+        return [
+            each.answer_at(point) if everything or not each.function.layout else None
+            for each in self.ranges
+        ]
+
+    def measure(self, points: Array, answers: Any = None) -> tuple[Array, Array, Columns]:
+        """Return the violations, the residuals and their meaning, given any ``answers_at``."""
+        if not answers and self.is_pointwise:
+            answers = [self.answers_at(point) for point in points]
+        known = zip(*answers, strict=True) if answers else [[None]] * len(self.ranges)
+        blocks = [
+            each.residuals(points, None if column[0] is None else column)
+            for each, column in zip(self.ranges, known, strict=True)
+        ]
         # Sums over a row round alike in every batch only if the rows lie alike in memory.
-        return np.ascontiguousarray(residuals), self._columns
+        residuals = np.ascontiguousarray(np.concatenate(blocks, axis=1))
+        with np.errstate(over="ignore"):
+            return self.columns.excess(residuals).sum(axis=1), residuals, self.columns
 
 
 def gather_constraints(

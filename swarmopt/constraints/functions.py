@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core.calls import UserFunction, as_numbers
+from swarmopt._core.calls import UserFunction, as_numbers
 from swarmopt.protocols import Array
 
 _BOOLEANS = (bool, np.bool_)
@@ -19,41 +19,25 @@ class ConstraintFunction(UserFunction):
 
     truths: tuple[float, float] = (0.0, 1.0)
     """The numbers that false and true stand for."""
-
-    def at(self, point: Array) -> Any:
-        """Call a constraint that takes one point."""
-        return self._without_booleans(super().at(point))
+    _width: int | None = None
 
     def on(self, points: Array) -> Any:
         """Call a constraint that takes a batch."""
         return self._without_booleans(super().on(points))
 
-    def rows_on(self, points: Array, width: int | None) -> Array:
-        """Return a row of numbers per point, by a quick loop once their count is known."""
-        if self.layout or width is None or points.dtype.hasobject:
-            return super().rows_on(points, width)
-        function, args, truths = self.function, self.args, self.truths
-        copies = points.reshape(-1, *self.shape).copy()
-        if width != 1:
-            return np.array([self._row(function(point, *args), width) for point in copies])
-        numbers: list[Any] = []
-        for point in copies:
-            answer = function(point, *args)
-            if isinstance(answer, float):
-                numbers.append(answer)
-            elif isinstance(answer, _BOOLEANS):
-                numbers.append(truths[1] if answer else truths[0])
-            else:
-                numbers.append(self._row(answer, 1).item())
-        return np.array(numbers)[:, None]
-
-    def _row(self, answer: Any, width: int) -> Array:
-        row = as_numbers(self.name, self._without_booleans(answer)).ravel()
-        if row.size != width:
+    def answer_at(self, point: Array) -> Any:
+        """Return a number, or a row of as many numbers as every other point has."""
+        answer = self.function(point.reshape(self.shape).copy(), *self.args)
+        width = 1
+        if not isinstance(answer, float):
+            row = as_numbers(self.name, self._without_booleans(answer), points=point).ravel()
+            answer, width = row.item() if row.size == 1 else row, row.size
+        if width != self._width and self._width is not None:
             raise ValueError(
-                f"{self.name}: returned {row.size} numbers for one point; expected {width}"
+                f"{self.name}: returned {width} numbers for one point; expected {self._width}"
             )
-        return row
+        self._width = width
+        return answer
 
     def _without_booleans(self, answer: Any) -> Any:
         if isinstance(answer, _BOOLEANS):

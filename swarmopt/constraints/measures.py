@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from swarmopt.core import kinds
-from swarmopt.core.scores import Keys, Scores
+from swarmopt._core import kinds
+from swarmopt._core.scores import Keys, Scores
 from swarmopt.protocols import Array
 
 

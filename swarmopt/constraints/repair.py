@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from swarmopt._core import kinds
+from swarmopt._core.scores import Scores
+from swarmopt._core.swarm import Swarm
 from swarmopt.constraints.measures import violations_of
-from swarmopt.core import kinds
-from swarmopt.core.scores import Scores
-from swarmopt.core.swarm import Swarm
 from swarmopt.protocols import Array
 
 _RELATIVE_STEP = 2.0**-26

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from swarmopt._core import checks
+from swarmopt._core.scores import Keys, Scores
+from swarmopt._core.swarm import Swarm
 from swarmopt.constraints.measures import excess_of, finite_or_zero, ranked
-from swarmopt.core import checks
-from swarmopt.core.scores import Keys, Scores
-from swarmopt.core.swarm import Swarm
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt import problems
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.expressions import operations as ops
 from swarmopt.expressions import terms
 from swarmopt.expressions.source import Source

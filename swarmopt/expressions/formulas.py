@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.expressions import operations, terms
 from swarmopt.expressions.compiler import Compiler
 from swarmopt.expressions.source import Source

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from swarmopt.core import kinds
-from swarmopt.core.scores import Scores, order
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import kinds
+from swarmopt._core.scores import Scores, order
+from swarmopt._core.swarm import Swarm
 from swarmopt.initializers.samplers import Uniform
 from swarmopt.protocols import Array
 

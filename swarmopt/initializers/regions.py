@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarmopt.core import checks, kinds
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks, kinds
+from swarmopt._core.swarm import Swarm
 from swarmopt.protocols import Array
 
 Selection: TypeAlias = int | range | slice | Sequence[int] | None

@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from swarmopt.core import checks
-from swarmopt.core.bounds import require_ordered
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.bounds import require_ordered
+from swarmopt._core.swarm import Swarm
 from swarmopt.initializers.regions import Region, intervals, read_regions
 from swarmopt.protocols import Array, rowwise
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.protocols import Array
 
 SIZE = (6.4, 4.0)

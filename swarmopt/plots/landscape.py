@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from swarmopt import protocols
-from swarmopt.core import checks
-from swarmopt.core.calls import UserFunction
+from swarmopt._core import checks
+from swarmopt._core.calls import UserFunction
 from swarmopt.plots import canvas
 from swarmopt.plots.curves import require_particles
 from swarmopt.protocols import Array, Layout

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from swarmopt.core.result import Result
+from swarmopt._run.result import Result
 from swarmopt.plots import canvas
 from swarmopt.protocols import Array
 from swarmopt.records import Record

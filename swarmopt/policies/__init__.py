@@ -10,18 +10,24 @@ from swarmopt.policies.forced import ForcedCoordinate, ForcedStep
 from swarmopt.policies.inertia import InertiaWeight
 from swarmopt.policies.lbest import LBest
 from swarmopt.policies.orientation import OrientationChange
-from swarmopt.policies.portfolio import Portfolio, Restarts
 from swarmopt.policies.spso2011 import SPSO2011
-from swarmopt.policies.strategies import (
-    CompetitiveSwarm,
-    CooperativeSwarm,
-    CovarianceSwarm,
-    LocalRefinement,
-)
 from swarmopt.policies.velocity_adaptation import VelocityAdaptation
+from swarmopt.strategies import (
+    CMAES,
+    CompetitiveSwarm,
+    CoordinateSearch,
+    LocalRefinement,
+    Portfolio,
+    Restarts,
+)
+
+# The names under which these two were first released.
+CovarianceSwarm = CMAES
+CooperativeSwarm = CoordinateSearch
 
 __all__ = [
     "CLPSO",
+    "CMAES",
     "FIPS",
     "SPSO2011",
     "Auto",
@@ -29,6 +35,7 @@ __all__ = [
     "CompetitiveSwarm",
     "ConstrictionFactor",
     "CooperativeSwarm",
+    "CoordinateSearch",
     "CovarianceSwarm",
     "DimensionIndependent",
     "ForcedCoordinate",

@@ -4,14 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from swarmopt.core import checks
+import numpy as np
+
+from swarmopt._core import checks
+from swarmopt._core.space import Space
+from swarmopt._run.search import MainSearch, of_run
 from swarmopt.policies.lbest import LBest
-from swarmopt.policies.portfolio import Combination, Portfolio, Restarts
-from swarmopt.policies.strategies import (
+from swarmopt.protocols import Policy, Strategy
+from swarmopt.strategies import (
+    CMAES,
     CompetitiveSwarm,
-    CooperativeSwarm,
-    CovarianceSwarm,
+    CoordinateSearch,
     LocalRefinement,
+    Portfolio,
+    Restarts,
 )
 from swarmopt.topologies import Global, Ring, VonNeumann
 
@@ -19,7 +25,7 @@ _MANY_VARIABLES = 200
 
 
 @dataclass(frozen=True)
-class Auto(Combination):
+class Auto:
     """The strongest general search that swarmopt has: a ready-made ``Portfolio``.
 
     ``min_batch`` is the least number of points to evaluate at once. Set it to the number of
@@ -33,6 +39,8 @@ class Auto(Combination):
 
     min_batch: int = 1
 
+    is_whole_run = True
+
     def __post_init__(self) -> None:
         checks.whole_number("min_batch", self.min_batch, 1)
 
@@ -42,19 +50,27 @@ class Auto(Combination):
         refine = local if constrained else None
         topologies = (Ring(), VonNeumann(), Global())
         swarms = Restarts(LBest(), growth=1.3, topologies=topologies, refine=refine)
+        many = dim > _MANY_VARIABLES
         # Each part's share in the plain case, with integers, and with constraints.
-        table = {
-            local: (0.3, 0.3, 0.3),
-            CooperativeSwarm(): (0.2, 0.2, 0.2),
-            Restarts(CovarianceSwarm(crowd=4), refine=refine): (1.0, 0.6, 1.0),
-            Restarts(local if constrained else LocalRefinement(step=0.3)): (0.1, 0.02, 0.5),
-            Restarts(LocalRefinement(step=0.05), redraw=3): (0.05, 0.1, 1.0),
+        table: dict[str, tuple[Policy | Strategy, tuple[float, ...]]] = {
+            "local": (local, (0.3, 0.3, 0.3)),
+            "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
+            "cmaes": (Restarts(CMAES(crowd=4), refine=refine), (1.0, 0.6, 1.0)),
+            "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
+            "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0.05, 0.1, 1.0)),
+            "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),
+            "swarms": (swarms, (0, 0, 0) if many else (0.03, 0.15, 0.3)),
+            "small_cmaes": (Restarts(CMAES(), growth=1), (0, 1.0, 0)),
         }
-        if dim > _MANY_VARIABLES:
-            table[Restarts(CompetitiveSwarm())] = (0.3, 0.3, 0.3)
-        else:
-            table[swarms] = (0.03, 0.15, 0.3)
-        table[Restarts(CovarianceSwarm(), growth=1)] = (0.0, 1.0, 0.0)
         column = 2 if constrained else int(mixed)
-        shares = {part: row[column] for part, row in table.items() if row[column]}
-        return Portfolio([*shares], shares=[*shares.values()], min_batch=self.min_batch)
+        rows = [(name, part, row[column]) for name, (part, row) in table.items() if row[column]]
+        names, parts, shares = zip(*rows, strict=True)
+        return Portfolio(parts, shares=shares, min_batch=self.min_batch, names=names)
+
+    def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
+        """Begin the run, with the portfolio that suits its problem."""
+        constrained = of_run(space).context.functions.constraints is not None
+        portfolio = self.portfolio(
+            space.dim, constrained=constrained, mixed=space.integers.size > 0
+        )
+        return portfolio.start(space, rng)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmopt.core import checks, kinds
-from swarmopt.core.space import Space
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks, kinds
+from swarmopt._core.space import Space
+from swarmopt._core.swarm import Swarm
 from swarmopt.protocols import Array, rowwise
 
 _FLIP_CHANNEL = 1

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.backends.speed import limit_speed
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
+from swarmopt._core.velocity import limit_speed
 from swarmopt.boundaries import InfiniteOutside
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
 from swarmopt.protocols import Array, rowwise
 from swarmopt.schedules import Coefficient, Linear, check_coefficient, value_at
 from swarmopt.topologies import Global

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from swarmopt.core.swarm import Swarm
+from swarmopt._core.swarm import Swarm
 from swarmopt.policies.pull import Pull, PullPolicy
 from swarmopt.protocols import fused
 from swarmopt.schedules import Coefficient, check_coefficient, value_at
@@ -34,6 +34,7 @@ class ConstrictionFactor(PullPolicy):
         self._constricted(0.0)
         self._constricted(1.0)
 
+    @fused
     def initialize(self, swarm: Swarm) -> None:
         """Compute the constriction factor."""
         swarm.state.constricted = self._constricted(0.0)

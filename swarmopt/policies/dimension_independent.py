@@ -6,9 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from swarmopt.backends.speed import limit_speed
-from swarmopt.core import checks, kinds
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks, kinds
+from swarmopt._core.swarm import Swarm
+from swarmopt._core.velocity import limit_speed
 from swarmopt.policies.inertia import InertiaWeight
 from swarmopt.protocols import Array, rowwise
 

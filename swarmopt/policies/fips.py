@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.backends.speed import limit_speed
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
+from swarmopt._core.velocity import limit_speed
 from swarmopt.protocols import Array, rowwise
 from swarmopt.topologies import Ring
 from swarmopt.topologies.links import Links, links_of, require_links

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks, digits, kinds
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks, digits, kinds
+from swarmopt._core.swarm import Swarm
 from swarmopt.policies.inertia import InertiaWeight
 from swarmopt.protocols import Array, rowwise
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from swarmopt.core.swarm import Swarm
+from swarmopt._core.swarm import Swarm
 from swarmopt.policies.pull import Pull, PullPolicy
 from swarmopt.protocols import fused
 from swarmopt.schedules import Coefficient, check_coefficient, value_at

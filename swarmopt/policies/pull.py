@@ -4,22 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from swarmopt.backends.speed import limit_speed
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
+from swarmopt._core.velocity import Pull as Pull
+from swarmopt._core.velocity import accelerate, limit_speed
 from swarmopt.protocols import Array, fused, rowwise
-
-
-class Pull(NamedTuple):
-    """The coefficients of one iteration."""
-
-    inertia: float
-    cognitive: float
-    social: float
-    length: float = 0.0
-    """If positive, every velocity is scaled to this length, measured in widths."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +32,8 @@ class PullPolicy(ABC):
     @fused
     @rowwise
     def update(self, swarm: Swarm) -> Array:
-        """Return the new velocities. Both backends repeat these operations in this order."""
-        inertia, cognitive, social, length = self.pull(swarm, swarm.progress)
-        r1, r2 = swarm.uniform_pair()
-        velocities = (
-            swarm.velocities * inertia
-            + swarm.to_bests() * r1 * cognitive
-            + swarm.to_leaders() * r2 * social
-        )
-        return limit_speed(velocities, length, self.velocity_clamp, swarm.space.widths)
+        """Return the new velocities."""
+        pull, (r1, r2) = self.pull(swarm, swarm.progress), swarm.uniform_pair()
+        offsets = swarm.to_bests(), swarm.to_leaders()
+        velocities = accelerate(swarm.velocities.copy(), *offsets, r1, r2, pull)
+        return limit_speed(velocities, pull[3], self.velocity_clamp, swarm.space.widths)

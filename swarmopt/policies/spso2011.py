@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from swarmopt._core import kinds
+from swarmopt._core.swarm import Swarm
 from swarmopt.boundaries import Clip
-from swarmopt.core import kinds
-from swarmopt.core.swarm import Swarm
 from swarmopt.initializers import Uniform
 from swarmopt.protocols import Array, rowwise
 from swarmopt.schedules import Coefficient, check_coefficient, value_at

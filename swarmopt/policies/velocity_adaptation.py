@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
 from swarmopt.policies.inertia import InertiaWeight
 from swarmopt.policies.pull import Pull
 from swarmopt.protocols import fused
@@ -50,6 +50,7 @@ class VelocityAdaptation(InertiaWeight):
         """Return the size of a 7 by 7 grid."""
         return 49
 
+    @fused
     def initialize(self, swarm: Swarm) -> None:
         """Set the first length."""
         swarm.state.length = float(self.initial_length)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
-from swarmopt.core import checks
-from swarmopt.core.digits import WorkingPrecision
-from swarmopt.protocols import Strategy
+from swarmopt._core import checks
+from swarmopt._core.digits import WorkingPrecision
+from swarmopt.protocols import is_strategy
 
 LIMB = 64
 """GMP computes with words of this many bits, so a precision in between saves nothing."""
@@ -65,7 +65,7 @@ def working_precision(setting: Any, policy: Any, backend: Any) -> WorkingPrecisi
                 f"{_MOST_BITS}, 'adaptive', or swarmopt.precision.Adaptive(margin, cap)"
             ) from None
         precision = WorkingPrecision(bits, bits)
-    if isinstance(policy, Strategy):
+    if is_strategy(policy):
         raise ValueError(
             f"policy: {type(policy).__name__} is a whole search that computes in doubles; with "
             f"precision={setting!r} it must be a velocity rule, such as the default LBest()"

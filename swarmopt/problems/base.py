@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.math import constant
 from swarmopt.problems.decimals import DecimalArray
 from swarmopt.protocols import Array

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt import math
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.problems.base import Problem, sum_of_squares
 from swarmopt.protocols import Array
 

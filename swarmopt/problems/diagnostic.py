@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt import math
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.problems.base import Scalable, counting, sum_of_squares, times_rows, whole_power
 from swarmopt.problems.scalable import Schwefel
 from swarmopt.protocols import Array

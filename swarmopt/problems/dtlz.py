@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.math import constant, cos, pi, sin
 from swarmopt.problems.base import sum_of_squares, whole_power
 from swarmopt.problems.multiobjective import MultiObjective, undominated

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt import math
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.problems.base import ENSMALLEN
 from swarmopt.problems.classifier import Classifier
 from swarmopt.protocols import Array

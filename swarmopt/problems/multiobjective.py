@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.math import constant, cos, exp, expm1, pi, sin, sqrt
 from swarmopt.problems.base import ENSMALLEN, Problem, sum_of_squares, whole_power
 from swarmopt.protocols import Array

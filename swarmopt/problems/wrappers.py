@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import NonlinearConstraint
 
 from swarmopt import math
+from swarmopt._core import checks
+from swarmopt._core.bounds import fit_shape
 from swarmopt.constraints.forms import gather_constraints
-from swarmopt.core import checks
-from swarmopt.core.bounds import fit_shape
 from swarmopt.problems.base import Problem, sum_of_squares, times_rows
 from swarmopt.protocols import Array
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import csv
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from swarmopt.records.record import Record
+from swarmopt.records.stored_run import StoredRun
 
 Rows: TypeAlias = Iterator[Sequence[Any]]
 
@@ -37,18 +36,18 @@ def _indexed(name: str, count: int) -> list[str]:
     return [f"{name}[{index}]" for index in range(count)]
 
 
-def _require(record: Record, count: int, what: str) -> None:
+def _require(record: StoredRun, count: int, what: str) -> None:
     if not count:
         raise ValueError(f"{record.path.name}: run {record.run} recorded no {what}")
 
 
-def _iterations(record: Record) -> Rows:
+def _iterations(record: StoredRun) -> Rows:
     yield ["nit", "nfev", "fun", "maxcv", *_indexed("x", record.dim)]
     for *row, x in zip(record.nit, record.nfev, record.fun, record.maxcv, record.x, strict=True):
         yield [*row, *x]
 
 
-def _statistics(record: Record) -> Rows:
+def _statistics(record: StoredRun) -> Rows:
     _require(record, len(record.statistics), "statistics")
     yield ["statistic", "nit", "index", "value"]
     for name in record.statistics:
@@ -56,7 +55,7 @@ def _statistics(record: Record) -> Rows:
             yield from ([name, nit, index, value] for index, value in enumerate(row))
 
 
-def _particles(record: Record) -> Rows:
+def _particles(record: StoredRun) -> Rows:
     _require(record, len(record.swarm_nit), "particles")
     for turn, (nit, *arrays) in enumerate(record.swarms()):
         if turn == 0:
@@ -66,14 +65,14 @@ def _particles(record: Record) -> Rows:
         yield from ([nit, index, *row] for index, row in enumerate(np.column_stack(arrays)))
 
 
-def _front(record: Record) -> Rows:
+def _front(record: StoredRun) -> Rows:
     points, front = record.front
     _require(record, len(front), "front")
     yield [*_indexed("fun", front.shape[1]), *_indexed("x", record.dim)]
     yield from np.hstack([front, points])
 
 
-def _settings(record: Record) -> Rows:
+def _settings(record: StoredRun) -> Rows:
     yield ["name", "value"]
     yield from ([name, getattr(record, name)] for name in ("label", "started", "objective", "dim"))
     for group in ("settings", "notes", "versions"):
@@ -81,7 +80,7 @@ def _settings(record: Record) -> Rows:
             yield [f"{group}.{name}", str(value) if isinstance(value, list | dict) else value]
 
 
-TABLES: dict[str, Callable[[Record], Rows]] = {
+TABLES: dict[str, Callable[[StoredRun], Rows]] = {
     "iterations": _iterations,
     "statistics": _statistics,
     "particles": _particles,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import datetime
 import json
 import numbers
@@ -12,31 +11,32 @@ from collections.abc import Mapping
 from typing import Any
 
 import swarmopt
-from swarmopt.core.search import Setup
+from swarmopt._run.context import Context
 from swarmopt.records.schema import pack
 
 _PACKAGES = ("numpy", "scipy", "numba", "gmpy2", "mpi4py", "distributed")
 
 
-def describe(setup: Setup, label: str | None, notes: Mapping[str, Any]) -> dict[str, Any]:
+def describe(context: Context, label: str | None, notes: Mapping[str, Any]) -> dict[str, Any]:
     """Return the first columns of the run's row."""
-    optimizer, space = setup.optimizer, setup.space
-    fields = dataclasses.fields(optimizer) if optimizer is not None else ()
-    settings = {field.name: getattr(optimizer, field.name) for field in fields}
-    if setup.evaluator.constraints:
-        settings["equality_tol"] = getattr(setup.evaluator.constraints, "tolerance", 0.0)
+    spec, space = context.spec, context.space
+    settings = {name: getattr(spec.optimizer, name) for name in spec.optimizer._options()}
+    settings |= {each.name: value for each, value in spec.options() if each.identifies}
+    if context.functions.constraints:
+        settings["equality_tol"] = getattr(context.functions.constraints, "tolerance", 0.0)
     seed = settings.get("rng")
     return {
+        "run_id": context.run_id,
         "label": label,
         "started": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
-        "objective": _name_objective(setup),
+        "objective": _name_objective(context),
         "dim": space.dim,
         "lower": pack(space.lower),
         "upper": pack(space.upper),
-        "maximize": setup.evaluator.maximize,
+        "maximize": context.functions.maximize,
         "seed": str(seed) if isinstance(seed, numbers.Integral) else None,
         # A generator's increment is fixed by the seed, and a checkpoint restores it.
-        "stream": str(setup.rng.bit_generator.state["state"]["inc"]),
+        "stream": str(context.rng.bit_generator.state["state"]["inc"]),
         "settings": json.dumps(settings, default=_plain),
         "notes": json.dumps(dict(notes), default=_plain),
         "versions": json.dumps(_versions()),
@@ -47,10 +47,10 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _name_objective(setup: Setup) -> str | None:
-    if setup.evaluator.objective is None:
+def _name_objective(context: Context) -> str | None:
+    if context.functions.is_told:
         return None
-    function = setup.evaluator.objective.function
+    function = context.functions.objective.function
     owner = getattr(function, "__self__", function)
     return str(getattr(owner, "name", getattr(owner, "__qualname__", type(owner).__name__)))
 

@@ -1,135 +1,26 @@
-"""One recorded run, read back."""
+"""The recorded runs of a file."""
 
 from __future__ import annotations
 
-import json
-import math
 import os
-import sqlite3
-from collections.abc import Iterator
-from decimal import Decimal
-from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from swarmopt.core import checks
-from swarmopt.core.result import Result
-from swarmopt.protocols import Array
+from swarmopt._core import checks
 from swarmopt.records import export
-from swarmopt.records.schema import transaction, unpack
+from swarmopt.records.stored_run import StoredRun, select
 
 
-class Particles(NamedTuple):
-    """The swarm after one iteration, a row per particle."""
-
-    nit: int
-    positions: Array
-    velocities: Array
-    values: Array
-    best_positions: Array
-    best_values: Array
-
-
-class Record:
+class Record(StoredRun):
     """A run in a record file. Multiple-precision numbers come back as ``decimal.Decimal``.
 
     Attributes:
         run: Its number in the file, from 1.
+        run_id: The id that it shares with its checkpoint; None if it predates ids.
         label, started, objective, dim, maximize, seed, settings, notes, versions, seconds:
             As in the table ``runs``.
         bounds: A ``(low, high)`` row per variable.
         result: How it ended; None if it was killed, or is still going.
     """
-
-    def __init__(self, path: Path, row: sqlite3.Row) -> None:
-        self.path = path
-        self.run: int = row["id"]
-        self.label, self.started, self.objective = row["label"], row["started"], row["objective"]
-        self.dim, self.maximize, self.seconds = row["dim"], bool(row["maximize"]), row["seconds"]
-        self.seed = None if row["seed"] is None else int(row["seed"])
-        self.settings, self.notes = json.loads(row["settings"]), json.loads(row["notes"])
-        self.versions = json.loads(row["versions"])
-        self.bounds = np.column_stack([unpack(row["lower"]), unpack(row["upper"])])
-        self.result = None if row["stop"] is None else self._read_result(row)
-
-    def __repr__(self) -> str:
-        return f"<Record {self.run} of {self.path.name}: {self.label or self.objective}>"
-
-    @property
-    def nit(self) -> Array:
-        """The recorded iterations; 0 is the start."""
-        return np.array([row["nit"] for row in self._iterations], dtype=int)
-
-    @property
-    def nfev(self) -> Array:
-        """The evaluations spent by each iteration."""
-        return np.array([row["nfev"] for row in self._iterations], dtype=int)
-
-    @property
-    def fun(self) -> Array:
-        """The best value after each iteration."""
-        return np.array([_value(row) for row in self._iterations])
-
-    @property
-    def maxcv(self) -> Array:
-        """The best point's largest constraint violation after each iteration."""
-        return np.array([row["maxcv"] for row in self._iterations], dtype=float)
-
-    @property
-    def x(self) -> Array:
-        """The best point after each iteration, flat."""
-        points, latest = [], np.full(self.dim, np.nan)
-        for (stored,) in self._select("x FROM iterations WHERE run = ? ORDER BY nit"):
-            latest = latest if stored is None else unpack(stored)
-            points.append(latest)
-        return np.array(points).reshape(-1, self.dim)
-
-    @property
-    def front(self) -> tuple[Array, Array]:
-        """The latest Pareto set and its front. Both are empty for a single objective."""
-        rows = self._select("x, fun FROM fronts WHERE run = ? ORDER BY point")
-        return np.array([unpack(x) for x, _ in rows]), np.array([unpack(fun) for _, fun in rows])
-
-    @property
-    def statistics(self) -> list[str]:
-        """The names of the recorded statistics."""
-        return [name for (name,) in self._select("DISTINCT name FROM statistics WHERE run = ?")]
-
-    def statistic(self, name: str) -> tuple[Array, Array]:
-        """Return the sampled iterations and a row for each. Short rows end in NaN."""
-        query = "nit, numbers FROM statistics WHERE run = ? AND name = ? ORDER BY nit"
-        samples = {nit: unpack(numbers) for nit, numbers in self._select(query, name)}
-        if not samples:
-            hint, known = checks.suggestion(name, self.statistics), ", ".join(self.statistics)
-            raise ValueError(f"statistic: got {name!r}{hint}; the run recorded {known or 'none'}")
-        width = max(map(len, samples.values()))
-        rows = [[*row, *[math.nan] * (width - len(row))] for row in samples.values()]
-        return np.array(list(samples)), np.array(rows)
-
-    @property
-    def swarm_nit(self) -> Array:
-        """The iterations at which the particles were recorded."""
-        rows = self._select("nit FROM swarms WHERE run = ? ORDER BY nit")
-        return np.array([nit for (nit,) in rows], dtype=int)
-
-    def swarm(self, nit: int) -> Particles:
-        """Return the particles after that iteration."""
-        rows = self._select("* FROM swarms WHERE run = ? AND nit = ?", int(nit))
-        if not rows:
-            raise ValueError(f"nit: got {nit}; the particles of that iteration were not recorded")
-        positions, velocities, values, bests, best_values = map(unpack, rows[0][2:])
-        positions, velocities, bests = (
-            points.reshape(-1, self.dim) for points in (positions, velocities, bests)
-        )
-        if len(values) > len(positions):  # Several objectives.
-            values, best_values = (v.reshape(len(positions), -1) for v in (values, best_values))
-        return Particles(int(nit), positions, velocities, values, bests, best_values)
-
-    def swarms(self) -> Iterator[Particles]:
-        """Yield the recorded swarms, reading one at a time."""
-        return map(self.swarm, self.swarm_nit)
 
     def to_csv(self, path: str | os.PathLike[str], table: str = "iterations") -> None:
         """Write "iterations", "statistics", "particles", "front" or "settings" as CSV."""
@@ -138,27 +29,11 @@ class Record:
             raise ValueError(f"path: got {str(path)!r}, which is the record itself")
         export.write_csv(path, export.TABLES[table](self))
 
-    @cached_property
-    def _iterations(self) -> list[sqlite3.Row]:
-        return self._select(
-            "nit, nfev, fun, digits, maxcv FROM iterations WHERE run = ? ORDER BY 1"
-        )
-
-    def _read_result(self, row: sqlite3.Row) -> Result:
-        x, fun = self.front if row["x"] is None else (unpack(row["x"]), _value(row))
-        result = Result()
-        result.update({name: row[name] for name in ("message", "stop", "nit", "nfev", "maxcv")})
-        result.update(success=bool(row["success"]), x=x, fun=fun)
-        return result
-
-    def _select(self, query: str, *more: Any) -> list[sqlite3.Row]:
-        return _select(self.path, query, self.run, *more)
-
 
 def read_records(path: str | os.PathLike[str]) -> list[Record]:
     """Return all the runs in a file, oldest first."""
     file = Path(path)
-    return [Record(file.absolute(), row) for row in _select(file, "* FROM runs ORDER BY id")]
+    return [Record(file.absolute(), row) for row in select(file, "* FROM runs ORDER BY id")]
 
 
 def read_record(path: str | os.PathLike[str], run: int | None = None) -> Record:
@@ -168,15 +43,3 @@ def read_record(path: str | os.PathLike[str], run: int | None = None) -> Record:
         raise ValueError(f"{path}: holds no run yet")
     checks.one_of("run", max(records) if run is None else run, tuple(records))
     return records[run or max(records)]
-
-
-def _select(path: Path, query: str, *parameters: Any) -> list[sqlite3.Row]:
-    with transaction(path) as connection:
-        connection.row_factory = sqlite3.Row
-        return connection.execute(f"SELECT {query}", parameters).fetchall()
-
-
-def _value(row: sqlite3.Row) -> Any:
-    if row["digits"] is not None:
-        return Decimal(row["digits"])
-    return math.nan if row["fun"] is None else row["fun"]

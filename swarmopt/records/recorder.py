@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
-from swarmopt.core.result import Result
-from swarmopt.core.search import Setup
-from swarmopt.core.stopping import UNLIMITED
+from swarmopt._core import checks
+from swarmopt._run.context import Context
+from swarmopt._run.result import Result
+from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
 from swarmopt.records.provenance import describe
 from swarmopt.records.schema import SWARM_ARRAYS, insert_rows, pack, transaction
@@ -76,9 +76,9 @@ class Recorder:
     def on_start(self, result: Result) -> None:
         """Add the run to the file, or find it there if it is being continued."""
         if self._writes:
-            row = describe(self._setup, self._label, self._notes)
+            row = describe(self._context, self._label, self._notes)
             with transaction(self.path, write=True) as connection:
-                continued = _reopen(connection, row, result.nit) if result.nit else None
+                continued = _reopen(connection, row, result)
                 self.run = continued or _insert(connection, row)
         self.on_iteration(result)
         if result.nit:  # The file may hold this iteration already, and then keeps its own row.
@@ -105,16 +105,16 @@ class Recorder:
             best = zip(("fun", "digits", "maxcv", "x"), self._best_of(result), strict=True)
             self._write({name: result[name] for name in names} | dict(best))
 
-    def _meet_run(self, setup: Setup) -> None:
-        self._setup, self.run = setup, None
-        self._writes = getattr(getattr(setup.optimizer, "comm", None), "rank", 0) == 0
+    def _meet_run(self, context: Context) -> None:
+        self._context, self.run = context, None
+        self._writes = context.team.rank == 0
         self._waiting, self._waiting_bytes, self._written_at = {}, 0, time.monotonic()
         self._latest_x, self._latest_nit = None, -1
         self._front: Result | None = None
         for statistic in self._statistics:
-            statistic._meet_run(setup)
+            statistic._meet_run(context)
         if self._writes:
-            setup.witnesses.append(self._note_leap)
+            context.trace_readers.append(self._note_trace)
             with transaction(
                 self.path, write=True
             ):  # A bad path must not wait for the first batch.
@@ -132,15 +132,15 @@ class Recorder:
             return None, None, maxcv, None
         return float(result.fun), str(result.fun), maxcv, pack(result.x)
 
-    def _note_leap(self, trail: Array, swarm_size: int) -> None:
+    def _note_trace(self, trace: Array, swarm_size: int) -> None:
         """Note the iterations that the optimiser has just run without calling back."""
-        budget, values = self._setup.budget, trail[:, -1]
-        values = -values if self._setup.evaluator.maximize else values
-        if trail.dtype.hasobject:  # Multiple precision tells of one iteration at a time.
-            [value], point = values, pack(trail[0, :-1])
+        budget, values = self._context.budget, trace[:, -1]
+        values = -values if self._context.functions.maximize else values
+        if trace.dtype.hasobject:  # Multiple precision tells of one iteration at a time.
+            [value], point = values, pack(trace[0, :-1])
             self._note_best(budget.nit, budget.nfev, float(value), str(value), 0.0, point)
-        elif len(trail):
-            self._note_floats(trail, values, swarm_size)
+        elif len(trace):
+            self._note_floats(trace, values, swarm_size)
         self._write_if_due()
 
     def _note_best(self, nit: int, *row: Any) -> None:
@@ -148,16 +148,16 @@ class Recorder:
         self._add("iterations", nit, *numbers, None if x == self._latest_x else x)
         self._latest_x, self._latest_nit = x, nit
 
-    def _note_floats(self, trail: Array, values: Array, swarm_size: int) -> None:
+    def _note_floats(self, trace: Array, values: Array, swarm_size: int) -> None:
         """Go column by column: at 1,000 x 50, a call for each row costs a few per cent."""
-        budget = self._setup.budget
-        is_new = [pack(trail[0, :-1]) != self._latest_x, *(values[1:] != values[:-1]).tolist()]
+        budget = self._context.budget
+        is_new = [pack(trace[0, :-1]) != self._latest_x, *(values[1:] != values[:-1]).tolist()]
         data, size = (
-            bytearray(np.ascontiguousarray(trail[:, :-1], "<f8").data),
-            trail[0, :-1].nbytes,
+            bytearray(np.ascontiguousarray(trace[:, :-1], "<f8").data),
+            trace[0, :-1].nbytes,
         )
         points = [data[k * size : (k + 1) * size] if new else None for k, new in enumerate(is_new)]
-        ago = np.arange(1 - len(trail), 1)
+        ago = np.arange(1 - len(trace), 1)
         columns = (
             repeat(self.run),
             (budget.nit + ago).tolist(),
@@ -167,7 +167,7 @@ class Recorder:
             points,
         )
         self._waiting.setdefault(_FLOAT_ITERATIONS, []).extend(zip(*columns, strict=False))
-        self._latest_x, self._latest_nit = pack(trail[-1, :-1]), budget.nit
+        self._latest_x, self._latest_nit = pack(trace[-1, :-1]), budget.nit
 
     def _note_statistic(self, name: str, nit: int, row: Array) -> None:
         if self._writes:
@@ -216,27 +216,38 @@ def _insert(connection: sqlite3.Connection, row: dict[str, Any]) -> int | None:
     ).lastrowid
 
 
-def _reopen(connection: sqlite3.Connection, row: dict[str, Any], nit: int) -> int | None:
+def _reopen(connection: sqlite3.Connection, row: dict[str, Any], result: Result) -> int | None:
     """Find the run that a checkpoint continues, and drop the iterations that will be repeated."""
+    found = connection.execute("SELECT id FROM runs WHERE run_id = :run_id", row).fetchone()
+    run: int | None = found[0] if found else _find_without_id(connection, row, result)
+    if run is not None:
+        for table in ("iterations", "statistics", "swarms"):
+            connection.execute(f"DELETE FROM {table} WHERE run = ? AND nit > ?", [run, result.nit])
+        connection.execute(
+            "UPDATE runs SET (run_id, label, settings, notes, stop, success, message, nit) = "
+            "(:run_id, coalesce(:label, label), :settings, :notes, NULL, NULL, NULL, NULL) "
+            "WHERE id = :run",
+            {**row, "run": run},
+        )
+    return run
+
+
+def _find_without_id(connection: sqlite3.Connection, row: dict[str, Any], result: Result) -> Any:
+    """Version 1 had no ids. Its run must have the same seed, settings and best value here."""
     candidates = connection.execute(
-        "SELECT id, settings FROM runs WHERE stream = :stream AND label IS :label "
-        "AND objective IS :objective AND dim = :dim ORDER BY id DESC",
-        row,
+        "SELECT id, settings, (SELECT fun FROM iterations WHERE run = id AND nit = :nit) FROM runs "
+        "WHERE run_id IS NULL AND stream = :stream AND label IS :label AND objective IS :objective "
+        "AND lower = :lower AND upper = :upper AND maximize = :maximize ORDER BY id DESC",
+        {**row, "nit": result.nit},
     ).fetchall()
-    for run, settings in candidates:
-        if _method(settings) == _method(row["settings"]):
-            for table in ("iterations", "statistics", "swarms"):
-                connection.execute(f"DELETE FROM {table} WHERE run = ? AND nit > ?", [run, nit])
-            connection.execute(
-                "UPDATE runs SET (settings, notes, stop, success, message, nit) = "
-                "(:settings, :notes, NULL, NULL, NULL, NULL) WHERE id = :run",
-                {**row, "run": run},
-            )
-            return int(run)
-    return None
+    alike = [each for each in candidates if _method(each[1]) == _method(row["settings"])]
+    same = [each for each in alike if np.ndim(result.fun) == 0 and each[2] == float(result.fun)]
+    return (same or alike)[0][0] if alike and result.nit else None
 
 
-def _method(settings: str) -> list[Any]:
-    """Return the settings that shape the search, as opposed to its limits and its hardware."""
-    names = ("policy", "n_particles", "topology", "boundary", "update", "precision")
-    return [re.sub(" at 0x[0-9a-f]+", "", str(json.loads(settings).get(name))) for name in names]
+def _method(settings: str) -> list[str]:
+    """Return the settings that shaped a search in version 1, without addresses or class names."""
+    names = ("policy", "n_particles", "topology", "boundary", "constraint_handling", "precision")
+    words = [str(json.loads(settings).get(name)) for name in (*names, "init", "update")]
+    renamed = "CovarianceSwarm|CMAES|CooperativeSwarm|CoordinateSearch|^(None|synchronous)$"
+    return [re.sub(f" at 0x[0-9a-fA-F]+|{renamed}", "", each) for each in words]

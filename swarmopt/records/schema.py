@@ -14,7 +14,7 @@ import numpy as np
 
 from swarmopt.protocols import Array
 
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"swrm")
 SWARM_ARRAYS = ("positions", "velocities", "values", "best_positions", "best_values")
 
@@ -46,6 +46,8 @@ _TABLES = (
         x BLOB NOT NULL, PRIMARY KEY (run, point)
     )""",
 )
+# What each version adds to the one before. A file is upgraded when it is written to.
+_UPGRADES = {2: ["ALTER TABLE runs ADD COLUMN run_id TEXT"]}
 
 
 def pack(numbers: Any) -> bytes | str:
@@ -97,12 +99,15 @@ def _prepare(connection: sqlite3.Connection, path: Path, write: bool) -> None:
     [(tables,)] = connection.execute("SELECT count(*) FROM sqlite_master")
     if write and not (owner or tables):
         connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-        connection.execute(f"PRAGMA user_version = {VERSION}")
         for table in _TABLES:
             connection.execute(f"CREATE TABLE {table}")
+        version = 1
     elif owner != APPLICATION_ID:
         raise ValueError(f"{path}: is not a swarmopt record")
     elif version > VERSION:
         raise ValueError(
             f"{path}: is a record of version {version}, and this swarmopt knows {VERSION}; upgrade"
         )
+    for newer in range(version + 1, VERSION + 1) if write else ():
+        for statement in (*_UPGRADES[newer], f"PRAGMA user_version = {newer}"):
+            connection.execute(statement)

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from swarmopt import PSO, plots, protocols
+from swarmopt._core import checks
 from swarmopt.comparison import SCIPY_OPTIMIZERS, Standings, compare
-from swarmopt.core import checks
 from swarmopt.plots import canvas
 from swarmopt.runfiles import engines, memory, notation, objectives, vocabulary
 from swarmopt.runfiles.parts import Builder, catalogue

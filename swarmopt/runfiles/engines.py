@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 
 
 def launched_ranks() -> int:

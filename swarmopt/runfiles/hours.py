@@ -6,7 +6,7 @@ import datetime
 import re
 from collections.abc import Iterable
 
-from swarmopt.core.result import Result
+from swarmopt._run.result import Result
 
 _TIME = r"\s*([01]?\d|2[0-4])(?:[:.]([0-5]\d))?\s*"
 _WINDOW = re.compile(rf"{_TIME}(?:-|\N{{EN DASH}}|to){_TIME}")

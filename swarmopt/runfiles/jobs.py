@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from swarmopt import MOPSO, PSO, tables
+from swarmopt._run.result import Result
 from swarmopt.comparison import Standings
-from swarmopt.core.result import Result
 from swarmopt.runfiles import contests, memory, objectives, vocabulary
 from swarmopt.runfiles.formats import Entry, read_entries
 from swarmopt.runfiles.settings import Settings

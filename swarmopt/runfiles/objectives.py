@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt import problems, protocols
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.expressions import Comparison, Expression
 from swarmopt.runfiles import memory, user_code
 from swarmopt.runfiles.parts import Builder, find_class

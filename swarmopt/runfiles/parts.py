@@ -9,7 +9,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.runfiles import notation, user_code, vocabulary
 from swarmopt.runfiles.notation import POSITIONAL, TYPE
 from swarmopt.tables.decoding import fold

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.runfiles import user_code, vocabulary
 from swarmopt.runfiles.formats import Entry
 from swarmopt.runfiles.parts import Builder

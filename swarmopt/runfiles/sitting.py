@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from swarmopt.core import checks
-from swarmopt.core.result import Result
+from swarmopt._core import checks
+from swarmopt._run.result import Result
 from swarmopt.records import Recorder
 from swarmopt.records.checkpoint import Checkpoint, read_summary
 from swarmopt.runfiles import engines, notation, vocabulary

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 
 _REFERENCE = re.compile(r"([^()]+\.py)(?:\s*:\s*([^\W\d]\w*))?")
 _loaded: dict[str, ModuleType] = {}

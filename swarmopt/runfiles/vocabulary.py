@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import functools
 import inspect
-import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import swarmopt
-from swarmopt.core import checks
+from swarmopt._core import checks
+from swarmopt._core.options import options_of
 from swarmopt.records.checkpoint import Checkpoint
 from swarmopt.tables.decoding import fold
 
@@ -137,11 +137,7 @@ def parameters(function: Callable[..., Any]) -> dict[str, str]:
     }
 
 
-def _introspect(function: Callable[..., Any]) -> Iterator[Key]:
-    described: dict[str, str] = {}
-    section = (inspect.getdoc(function) or "").partition("Args:\n")[2].partition("\n\n")[0]
-    for names, text in re.findall(r"^    ([\w, ]+): (.*(?:\n        .*)*)", section, re.MULTILINE):
-        described |= dict.fromkeys(names.split(", "), " ".join(text.replace("``", "").split()))
-    for name, annotation in parameters(function).items():
-        if name not in ("self", "fun", "callback"):
-            yield Key(name, annotation, described.get(name, ""))
+def _introspect(owner: Any) -> Iterator[Key]:
+    for each in options_of(getattr(owner, "options", owner)).values():
+        if each.name not in ("fun", "callback"):
+            yield Key(each.name, each.annotation, each.help.replace("``", ""))

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarmopt import math
-from swarmopt.core import checks, kinds
+from swarmopt._core import checks, kinds
 from swarmopt.statistics import sources
 from swarmopt.statistics.sample import Sample
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from swarmopt.core import digits, kinds
-from swarmopt.core.observers import Snapshot
-from swarmopt.core.result import Result
-from swarmopt.core.search import Setup
+from swarmopt._core import digits, kinds
+from swarmopt._run.context import Context
+from swarmopt._run.observers import Snapshot
+from swarmopt._run.result import Result
 from swarmopt.protocols import Array
 
 
@@ -23,7 +23,7 @@ class Sample:
         maximize: Whether larger values are better.
     """
 
-    def __init__(self, result: Result, setup: Setup, tallies: dict[str, Array]) -> None:
+    def __init__(self, result: Result, setup: Context, tallies: dict[str, Array]) -> None:
         swarm: Snapshot = result.swarm
         self.positions, self.velocities = swarm.positions, swarm.velocities
         self.best_positions, self.leaders = swarm.best_positions, swarm.leaders
@@ -32,35 +32,35 @@ class Sample:
         self.nit, self.nfev = result.nit, result.nfev
         self.precision: int = result.get("precision") or digits.DOUBLE_BITS
         self.lower, self.upper = (wall.copy() for wall in setup.space.walls)
-        self.maximize = setup.evaluator.maximize
+        self.maximize = setup.functions.maximize
         self._counts = {**swarm.counts, **tallies}
-        self._setup = setup
+        self._context = setup
 
     def evaluate(self, points: Array) -> Array:
         """Return the objective's value for each row. ``nfev`` and the result take no notice.
 
         A point outside the bounds is clipped, unless the boundary rule evaluates such points.
         """
-        setup, space, evaluator = self._setup, self._setup.space, self._setup.evaluator
+        context, space, functions = self._context, self._context.space, self._context.spec.functions
         points = kinds.like(np.atleast_2d(points), self.positions)
         if points.shape[1:] != (space.dim,):
             raise ValueError(
                 f"points: got shape {points.shape}; the objective needs rows of {space.dim} numbers"
             )
-        require_objective(setup)
-        view = getattr(setup.boundary, "view", None)
+        require_objective(context)
+        view = getattr(context.settings.boundary, "view", None)
         seen, counted = view(points, space) if view else (None, None)
         if seen is None or counted is not None:
             seen = kinds.clip(points, *space.walls)
-        seen, size = space.snap(seen), evaluator.batch_limit(space.dim)
+        seen, size = space.snap(seen), functions.batch_limit(space.dim)
         batches = (seen[first : first + size] for first in range(0, len(seen), size))
-        values = np.concatenate([evaluator.score(batch, None, False).values for batch in batches])
+        values = np.concatenate([functions.score(batch).values for batch in batches])
         return -values if self.maximize else values
 
 
-def require_objective(setup: Setup) -> None:
+def require_objective(context: Context) -> None:
     """Refuse a run whose values the user tells."""
-    if setup.evaluator.objective is None:
+    if context.functions.is_told:
         raise ValueError(
             "callback: this statistic calls the objective, which a run driven by ask and tell "
             "does not have; use optimize"

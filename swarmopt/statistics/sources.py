@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from swarmopt import math
-from swarmopt.core import kinds
-from swarmopt.core.space import WIDEST_START
+from swarmopt._core import kinds
+from swarmopt._core.space import WIDEST_START
 from swarmopt.protocols import Array
 from swarmopt.statistics.sample import Sample
 

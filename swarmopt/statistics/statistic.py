@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
-from swarmopt.core.observers import Snapshot
-from swarmopt.core.result import Result
-from swarmopt.core.search import Setup
-from swarmopt.core.stopping import UNLIMITED
+from swarmopt._core import checks
+from swarmopt._run.context import Context
+from swarmopt._run.observers import Snapshot
+from swarmopt._run.result import Result
+from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
 from swarmopt.statistics.formula import CALLERS, TALLIES, read_formula
 from swarmopt.statistics.sample import Sample, require_objective
@@ -59,7 +59,7 @@ class Statistic:
         self._spans = None if at is None else _read_spans(at)
         self._words = set(re.findall(r"\w+", text))
         self._updates: _Updates | None = None
-        self._setup: Setup | None = None
+        self._context: Context | None = None
 
     def __repr__(self) -> str:
         return f"<Statistic {self.name!r}, {len(self.rows)} rows>"
@@ -94,8 +94,8 @@ class Statistic:
         tallies = self._updates.count(result.swarm) if self._updates else {}
         if not self._is_due(result.nit):
             return
-        assert self._setup is not None
-        answer = self._source(Sample(result, self._setup, tallies))
+        assert self._context is not None
+        answer = self._source(Sample(result, self._context, tallies))
         row = np.array(answer).ravel()
         if answer is None or row.dtype.kind not in "biufO":
             raise TypeError(f"source: {self.name} returned {answer!r}; expected numbers")
@@ -106,10 +106,10 @@ class Statistic:
 
     on_start = on_iteration
 
-    def _meet_run(self, setup: Setup) -> None:
+    def _meet_run(self, context: Context) -> None:
         if self._words.intersection(CALLERS):
-            require_objective(setup)
-        self._setup, self.rows = setup, []
+            require_objective(context)
+        self._context, self.rows = context, []
         self._updates = _Updates() if self._words.intersection(TALLIES) else None
 
     def _is_due(self, nit: int) -> bool:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from swarmopt.core import checks
+from swarmopt._core import checks
 from swarmopt.protocols import Array
 from swarmopt.tables.decoding import PathLike, ReadingWarning, fold, read_text
 from swarmopt.tables.layout import Layout, find_layout, is_number

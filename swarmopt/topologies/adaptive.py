@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
 from swarmopt.protocols import Array
 from swarmopt.topologies.links import Links
 

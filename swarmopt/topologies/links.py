@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmopt import protocols
-from swarmopt.core.swarm import Swarm
+from swarmopt._core.swarm import Swarm
 from swarmopt.protocols import Array
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
 from swarmopt.protocols import Array
 from swarmopt.topologies.links import Links
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmopt.core import checks
-from swarmopt.core.swarm import Swarm
+from swarmopt._core import checks
+from swarmopt._core.swarm import Swarm
 from swarmopt.protocols import Array, fused
 from swarmopt.topologies.links import Links
 

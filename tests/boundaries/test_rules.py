@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from swarmopt import PSO
-from swarmopt.backends.walls import Walls
+from swarmopt._swarm.engines.walls import Walls
 from swarmopt.boundaries import (
     Absorb,
     ActualStep,

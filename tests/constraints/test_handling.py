@@ -9,6 +9,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 from swarmopt import PSO, Swarm
+from swarmopt._core.scores import Columns, Scores, order, ranks
+from swarmopt._core.space import build_space
 from swarmopt.boundaries import InfiniteOutside
 from swarmopt.constraints import (
     AdaptivePenalty,
@@ -19,8 +21,6 @@ from swarmopt.constraints import (
     ToscanoCoello,
 )
 from swarmopt.constraints.repair import GradientRepair
-from swarmopt.core.scores import Columns, Scores, order, ranks
-from swarmopt.core.space import build_space
 from swarmopt.policies import LBest
 
 BOX = [(-5, 5)] * 2

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from swarmopt.core.streams import WORD_UNIT, Streams, splitmix
+from swarmopt._core.streams import WORD_UNIT, Streams, splitmix
 
 # Several iterations on one page, and several pages in one iteration.
 shapes = pytest.mark.parametrize(("size", "dim", "iterations"), [(8, 3, 4000), (600, 50, 24)])

@@ -2,7 +2,7 @@
 
 import torch
 
-from tests.devices.contract import START, Contract, bowl, run
+from tests.swarm.device_contract import START, Contract, bowl, run
 
 DEVICE = "cuda" if torch.cuda.is_available() else "cpu"
 

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from swarmopt.core.scores import Scores
-from swarmopt.core.space import build_space
-from swarmopt.pareto.archive import Archive
-from swarmopt.pareto.dominance import crowding, dominates, nondominated, thinned
-from swarmopt.pareto.smpso import constriction, mutated, tournament
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import build_space
+from swarmopt._pareto.archive import Archive
+from swarmopt._pareto.dominance import crowding, dominates, nondominated, thinned
+from swarmopt._pareto.smpso import constriction, mutated, tournament
 
 FRONT = np.array([[0.0, 100], [1, 60], [2, 50], [6, 10], [10, 0]])
 
@@ -56,7 +56,7 @@ def test_the_archive_does_not_depend_on_how_a_batch_is_cut():
     whole.offer(values, Scores(values))
     for piece in np.array_split(values, 3):
         cut.offer(piece, Scores(piece))
-        cut.front()
+        cut.as_batch()
     assert cut.settle()[0].tolist() == whole.settle()[0].tolist()
 
 

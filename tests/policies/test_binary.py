@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from swarmopt import PSO, Swarm
-from swarmopt.core.space import build_space
+from swarmopt._core.space import build_space
 from swarmopt.policies.binary import BinaryPSO
 
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from swarmopt import PSO, Swarm
-from swarmopt.core.space import build_space
+from swarmopt._core.space import build_space
 from swarmopt.policies import ConstrictionFactor, InertiaWeight, LBest, VelocityAdaptation
 from swarmopt.schedules import Geometric, Linear
 from tests.support import BOX, Watcher, bowl

@@ -10,11 +10,11 @@ from gmpy2 import mpfr
 
 from swarmopt import boundaries, initializers, policies, topologies
 from swarmopt import math as precise
+from swarmopt._swarm.engines.mpfr_engine import MpfrEngine
+from swarmopt._swarm.rounding_loss import is_audited, lost_in_sums
 from swarmopt.callbacks import History
 from swarmopt.policies import InertiaWeight, LBest
 from swarmopt.precision import Adaptive, PrecisionWarning
-from swarmopt.precision.gauge import is_audited, lost_in_sums
-from swarmopt.precision.sprint import Sprint
 from swarmopt.problems import Rosenbrock
 from swarmopt.statistics import Statistic
 
@@ -196,13 +196,13 @@ def test_the_sprint_takes_the_steps_of_the_general_loop(small_swarm, changes, mo
         return calls, positions, {**result, "x": list(result.x)}
 
     general = trace(lambda xk: None)
-    leaps, leap = [], Sprint.leap
-    monkeypatch.setattr(Sprint, "leap", lambda *given: leaps.append(leap(*given)) or leaps[-1])
+    counts, run = [], MpfrEngine.run_iterations
+    monkeypatch.setattr(MpfrEngine, "run_iterations", lambda e, n: counts.append(n) or run(e, n))
     assert trace() == general
-    assert any(leaps)
+    assert any(counts)
 
 
-def test_ctrl_c_in_a_sprint_keeps_the_best_point(small_swarm):
+def test_ctrl_c_in_the_mpfr_engine_keeps_the_best_point(small_swarm):
     problem, values = Rosenbrock(2), []
 
     def interrupted(x):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from gmpy2 import mpfr
 
+from swarmopt._core.streams import WORD_UNIT
 from swarmopt.boundaries import EvaluateOutside
-from swarmopt.core.streams import WORD_UNIT
 from swarmopt.policies import InertiaWeight
 from swarmopt.problems import Rosenbrock
 from swarmopt.statistics import Statistic

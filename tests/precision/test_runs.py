@@ -15,9 +15,8 @@ from swarmopt import PSO, minimize
 from swarmopt import math as precise
 from swarmopt.boundaries import InfiniteOutside
 from swarmopt.initializers import Uniform
-from swarmopt.policies import InertiaWeight, LBest
+from swarmopt.policies import Auto, InertiaWeight, LBest
 from swarmopt.precision import Adaptive, PrecisionWarning
-from swarmopt.protocols import Strategy
 from swarmopt.statistics import Statistic
 
 BOX = [(-5, 5)] * 2
@@ -249,7 +248,7 @@ def test_a_sound_objective_raises_no_alarm_and_needs_few_bits(precision, objecti
         (lambda: PSO(precision=True), TypeError, "precision: got True"),
         (lambda: PSO(precision=Adaptive), TypeError, "precision: got <class"),
         (lambda: PSO(precision=99, backend="numba"), ValueError, "backend: got 'numba'"),
-        (lambda: PSO(Strategy(), precision=99), ValueError, "policy: .*computes in doubles"),
+        (lambda: PSO(Auto(), precision=99), ValueError, "policy: .*computes in doubles"),
         (lambda: Adaptive(margin=0), ValueError, "margin: got 0"),
         (lambda: Adaptive(margin=100, cap=150), ValueError, "cap: got 150.*164"),
         (lambda: pso().optimize(lambda x: None, [1]), TypeError, "fun: returned None"),

@@ -162,7 +162,7 @@ def test_another_file_is_refused_early_and_left_alone(path, kind):
         sql(path, "CREATE TABLE runs (a)")
     else:
         small().optimize(Sphere(2), callback=Recorder(path))
-        sql(path, "PRAGMA user_version = 2")
+        sql(path, "PRAGMA user_version = 99")
     before, message = path.read_bytes(), "version 2" if kind == "newer" else "not a swarmopt record"
     with pytest.raises(ValueError, match=message):
         small().optimize(pytest.fail, bounds=BOX, callback=Recorder(path))

@@ -1,0 +1,119 @@
+"""Bringing the contents of an older checkpoint up to the present version.
+
+A search loads what it finds: a key or a part that a file lacks starts afresh, and one that no
+longer exists is dropped. So only a key that is renamed or changes its meaning needs a step here.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+
+State = dict[str, Any]
+
+_CHECKS = {"rise": "rescore", "audit": "audit", "probe": "probe"}
+
+
+def migrate_header(document: State) -> State:
+    """Add what version 1 lacked. Its run id is derived, so that every reading finds the same."""
+    if document["version"] > 1:
+        return document
+    origin = json.dumps([document["first_rng"], document["problem"]]).encode()
+    return {**document, "run_id": hashlib.sha256(origin).hexdigest()[:32], "fingerprints": []}
+
+
+def migrate_state(state: State, document: State, names: Any) -> State:
+    """Return the state in the present version. ``names`` are those of the user's portfolio."""
+    if document["version"] > 1:
+        return state
+    search, outside = state["search"], None
+    if "waiting" in search:  # A filter for points outside the box stood around the whole search.
+        outside, search = search, search["search"]
+    points, scored = state["batch"], state["scored"]
+    if "arms" in search:
+        if outside and points is None:
+            points = outside["waiting"]
+        search = _portfolio(search, names or _names(document, state, len(search["arms"])), outside)
+    elif "stall" in search:
+        search = _swarm(search, outside)
+    firsts = np.cumsum([0, *map(len, scored)]).tolist()
+    batch = {
+        "points": points,
+        "with_gradients": search.get("wants_gradients", False),
+        "scored": dict(zip(firsts, scored, strict=False)),
+    }
+    batches = {} if points is None else {0: batch}
+    return {**state, "has_started": state["launched"], "search": search, "batches": batches}
+
+
+def _renamed(state: State, **new_for_old: str) -> State:
+    return {new_for_old.get(key, key): value for key, value in state.items()}
+
+
+def _swarm(state: State, outside: State | None = None) -> State:
+    state = _renamed(state, launched="has_started", lost="needs_new_start", detour="extra")
+    if "gauge" in state:
+        state = _renamed(state, gauge="loss", vetted="is_checked")
+        state["checks"] = [_CHECKS[errand] for errand in state.pop("errands")]
+    if outside is not None:
+        state["outside"] = _renamed(outside, idled="repeats_best")
+    return state
+
+
+def _names(document: State, state: State, count: int) -> list[str]:
+    """Version 1 knew the parts by their order, which for ``Auto`` depended on the problem."""
+    problem = document["problem"]
+    if not problem["policy"].startswith(("None", "Auto(")):
+        return [str(place) for place in range(count)]
+    swarms = "competitive" if state["best"]["point"].size > 200 else "swarms"
+    return ["local", "coordinate", "cmaes", "multistart", "basin_hopping", swarms, "small_cmaes"]
+
+
+def _portfolio(state: State, names: list[str], outside: State | None) -> State:
+    members = dict(zip(names, map(_member, state["arms"]), strict=False))
+    asked = [(names[index], count) for index, count in state["asked"]]
+    if outside is not None:
+        asked = _share_out(outside, asked, members) if outside["waiting"] is not None else []
+    serving, leader = (None if state[k] is None else names[state[k]] for k in ("serving", "leader"))
+    return {
+        **_renamed(state, is_open="has_opened"),
+        "opening": _swarm(state["opening"]),
+        "convergence": _renamed(state["consensus"], witnesses="starts", swarms="populations"),
+        "members": members,
+        "asked": asked,
+        "serving": serving,
+        "leader": leader,
+    }
+
+
+def _member(arm: State) -> State:
+    account = _renamed(
+        arm["account"], debt="weighted_cost", unpaid="turn_cost", episode_cost="start_cost"
+    )
+    member = _renamed(arm, launches="starts", episode="running")
+    member["allocation"] = _renamed(account, episodes="starts")
+    if episode := arm["episode"]:
+        state = _renamed(episode["state"], flight="swarm")
+        if "swarm" in state:
+            state["swarm"] = _swarm(state["swarm"])
+        member["running"] = {"origin": episode["launch"], "state": state, "rng": state.get("rng")}
+    return member
+
+
+def _share_out(outside: State, asked: list[tuple[str, int]], members: State) -> list[Any]:
+    """Give each swarm of a portfolio its own part of the filter's state."""
+    if outside["counted"] is None:
+        return asked
+    shares, first = [], 0
+    for name, count in asked:
+        counted = outside["counted"][first : (first := first + count)]
+        if not counted.any():
+            members[name]["running"] = None
+            continue
+        if swarm := members[name]["running"]["state"].get("swarm"):
+            swarm["outside"] = {"counted": counted, "blank": outside["blank"]}
+        shares.append((name, int(counted.sum())))
+    return shares

@@ -1,0 +1,1 @@
+"""The data that everything shares: spaces, scores, swarms, random streams and checks."""

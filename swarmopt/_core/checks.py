@@ -1,0 +1,117 @@
+"""Checks of user input. Each error names the argument, the value and what is allowed."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import math
+import numbers
+import reprlib
+from collections.abc import Iterable, Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from swarmopt._core import digits
+from swarmopt._core.aliases import Array
+
+
+def whole_number(name: str, value: Any, minimum: int) -> int:
+    """Return ``value`` as an int. A float such as 1e5 is welcome when it is whole."""
+    problem = f"{name}: got {value!r}; must be a whole number of at least {minimum}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(problem)
+    number: Any = value
+    if not minimum <= number < math.inf or number != int(number):
+        raise ValueError(problem)
+    return int(number)
+
+
+def real_number(
+    name: str,
+    value: Any,
+    minimum: float = -math.inf,
+    maximum: float = math.inf,
+    *,
+    above: float = -math.inf,
+) -> float:
+    """Return ``value`` as a finite float within the given limits."""
+    limits = {"above": above, "at least": minimum, "at most": maximum}
+    allowed = "".join(
+        f", {word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit)
+    )
+    problem = f"{name}: got {value!r}; must be a finite number{allowed}"
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(problem)
+    number = float(value)
+    if not (math.isfinite(number) and minimum <= number <= maximum and number > above):
+        raise ValueError(problem)
+    return number
+
+
+def one_of(name: str, value: Any, allowed: Sequence[Any]) -> None:
+    """Refuse a value that is not among the allowed ones."""
+    if isinstance(value, np.ndarray) or value not in allowed:
+        raise ValueError(f"{name}: got {value!r}; must be one of {', '.join(map(repr, allowed))}")
+
+
+def real_array(name: str, value: Any, *, finite: bool = True, keep_digits: bool = False) -> Array:
+    """Return a float64 copy of ``value``; with ``keep_digits``, one of mpfr if it holds any."""
+    problem = f"{name}: got {reprlib.repr(value)}; must be an array of real numbers"
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "biufO":
+            raise TypeError(problem)
+        array = np.array(given, dtype=np.float64, order="C")
+    except TypeError:
+        raise TypeError(problem) from None
+    except ValueError:
+        raise ValueError(f"{problem}, with rows of equal length") from None
+    wrong = ~np.isfinite(array) if finite else np.isnan(array)
+    if wrong.any():
+        index = int(wrong.argmax())
+        allowed = "finite" if finite else "a number"
+        raise ValueError(
+            f"{element(name, index, array.shape)}: got {array.flat[index]}; must be {allowed}"
+        )
+    if keep_digits and given.dtype.hasobject and any(map(digits.is_mpfr, given.flat)):
+        return digits.exactly(given)
+    return array
+
+
+def generator(rng: Any) -> np.random.Generator:
+    """Return the generator that ``rng`` stands for."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng: got {rng!r}; must be None, a whole number of at least 0, or a "
+            "numpy.random.Generator"
+        ) from None
+
+
+def element(name: str, flat_index: int, shape: tuple[int, ...]) -> str:
+    """Spell one element of an argument, as in ``x0[1, 2]``."""
+    if not shape:
+        return name
+    return f"{name}[{', '.join(str(i) for i in np.unravel_index(flat_index, shape))}]"
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return a hint at the nearest known word, or nothing."""
+    nearest = difflib.get_close_matches(word, list(known), n=1)
+    return f" (did you mean {nearest[0]!r}?)" if nearest else ""
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs {module}, from swarmopt's {extra!r} extra. "
+            f'In a clone of swarmopt, run: pip install ".[{extra}]"'
+        ) from error

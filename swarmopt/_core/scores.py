@@ -1,0 +1,127 @@
+"""What is known about evaluated points, and the one definition of "better".
+
+NaN comes last, feasible comes before infeasible, then less violation, then the lower value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from swarmopt._core.aliases import Array
+
+Keys: TypeAlias = tuple[Array, Array]
+"""Sort keys free of NaN: the first decides, and the second breaks its ties."""
+
+
+class Columns(NamedTuple):
+    """What each column of the constraint residuals means."""
+
+    names: tuple[str, ...]
+    equalities: Array
+    """True where the residual should be zero; elsewhere it should be at most zero."""
+    tolerance: float
+    """How far an equality may be off."""
+
+    def excess(self, residuals: Array) -> Array:
+        """Return by how much each residual breaks its constraint. NaN breaks it infinitely."""
+        excess = np.where(self.equalities, np.abs(residuals) - self.tolerance, residuals)
+        return np.where(excess != excess, np.inf, np.maximum(excess, 0.0))
+
+
+@dataclass(slots=True, eq=False)
+class Scores:
+    """One row per point. Values are to be minimised, whatever the user's sign."""
+
+    values: Array
+    violations: Array | None = None
+    """The summed excess over all constraints; zero means feasible."""
+    residuals: Array | None = None
+    gradients: Array | None = None
+    columns: Columns | None = None
+
+    def __len__(self) -> int:
+        return self.values.shape[0]  # type: ignore[no-any-return]
+
+    def __getitem__(self, rows: slice | Array) -> Scores:
+        return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
+
+    def __setitem__(self, rows: slice | Array, other: Scores) -> None:
+        for name, array in self._arrays().items():
+            array[rows] = getattr(other, name)
+
+    def copy(self) -> Scores:
+        """Return scores that share no memory with these."""
+        return self[np.arange(len(self))]
+
+    def keys(self) -> Keys:
+        """Return the keys of the standard order."""
+        unknown = self.values != self.values
+        violations = 0.0 if self.violations is None else self.violations
+        return np.where(unknown, np.inf, violations), np.where(unknown, np.inf, self.values)
+
+    def key(self, row: int) -> tuple[Any, Any]:
+        """Return one point's keys, as a tuple that compares in the standard order."""
+        value = self.values.item(row)
+        if value != value:
+            return math.inf, math.inf
+        return 0.0 if self.violations is None else self.violations.item(row), value
+
+    def best(self) -> int:
+        """Return the row of the best point; the first one on a tie."""
+        if self.violations is None:
+            row = int(self.values.argmin())
+            value = self.values.item(row)
+            if value == value:  # argmin stops at a NaN, so there is none.
+                return row
+        return int(order(self.keys())[0])
+
+    def best_key(self) -> tuple[Any, Any]:
+        """Return the keys of the best point."""
+        return self.key(self.best())
+
+    def spread(self) -> Any:
+        """Return how far the median of the finite values lies above their minimum."""
+        finite = np.sort(self.values[np.abs(self.values) < math.inf])
+        return finite.item(len(finite) // 2) - finite.item(0) if len(finite) else 0.0
+
+    @staticmethod
+    def join(parts: Sequence[Scores]) -> Scores:
+        """Put the scores of consecutive batches together."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+        joined: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in first._arrays()
+        }
+        return replace(first, **joined)
+
+    def _arrays(self) -> dict[str, Any]:
+        names = ("values", "violations", "residuals", "gradients")
+        return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+
+def shows_no_way(best_key: tuple[Any, Any]) -> bool:
+    """Tell whether even the best point has no value to follow, and no violation to reduce."""
+    return best_key in ((0.0, math.inf), (math.inf, math.inf))
+
+
+def order(keys: Keys) -> Array:
+    """Return the rows from best to worst. Equal rows keep their order."""
+    return np.lexsort(keys[::-1])
+
+
+def ranks(keys: Keys) -> Array:
+    """Return each row's place in the order, from 0."""
+    return order(keys).argsort()
+
+
+def better(new: Keys, old: Keys) -> Array:
+    """Tell, row by row, whether ``new`` is strictly better than ``old``."""
+    wins: Array = (new[0] < old[0]) | ((new[0] == old[0]) & (new[1] < old[1]))
+    return wins

@@ -1,0 +1,72 @@
+"""Holding back SIGINT and SIGTERM until the run's state is whole."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from types import FrameType
+from typing import Any
+
+# A terminal and a launcher may each deliver the same Ctrl-C; only a later one is impatience.
+_ECHO_SECONDS = 1.0
+
+
+class SignalGuard:
+    """It only notes a signal, except inside ``allowed()``, where that is a ``KeyboardInterrupt``.
+
+    Signals are allowed in the user's functions, which may take minutes and change no state of ours.
+    """
+
+    def __init__(self) -> None:
+        self._is_allowed = False
+        self.caught: set[int] = set()
+        self._first_caught = 0.0
+
+    def allowed(self) -> SignalGuard:
+        """Return a context that lets signals through, beginning with one that was held back."""
+        return self
+
+    def __enter__(self) -> None:
+        if self.caught:
+            raise KeyboardInterrupt
+        self._is_allowed = True
+
+    def __exit__(self, *_: object) -> None:
+        self._is_allowed = False
+
+    @contextlib.contextmanager
+    def installed(self) -> Iterator[None]:
+        """Handle the signals. Afterwards a SIGTERM goes on to whoever handled it before."""
+        previous = {}
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if (before := signal.getsignal(number)) not in (None, signal.SIG_IGN):
+                    handle = functools.partial(self._handle, os.getpid(), before)
+                    previous[number] = signal.signal(number, handle)
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+            if signal.SIGTERM in self.caught:
+                signal.raise_signal(signal.SIGTERM)
+
+    def _handle(self, owner: int, before: Any, number: int, _: FrameType | None) -> None:
+        if os.getpid() != owner:  # A forked child has no run to protect, and must stay killable.
+            signal.signal(number, before)
+            signal.raise_signal(number)
+            return
+        now = time.monotonic()
+        if not self.caught:
+            self._first_caught = now
+        self.caught.add(number)
+        if self._is_allowed or (
+            number == signal.SIGINT and now > self._first_caught + _ECHO_SECONDS
+        ):
+            self._is_allowed = False
+            raise KeyboardInterrupt

@@ -1,0 +1,113 @@
+"""Random numbers that are tied to the iteration, the particle and the coordinate.
+
+Any row of any iteration can be drawn alone and in any order, which is why backends, threads and
+block sizes cannot change a run. The rows are grouped into pages, and word ``j`` of a page is
+
+    (table[j] ^ table[j + lag]) * multiplier mod 2**32, without its lowest bit.
+
+The table is random and fixed for the run; each page has its own random lag and odd multiplier.
+For any lag and multiplier the words of a page are independent and uniform, as the table's are.
+Tables and page keys come from SplitMix64 (Steele, Lea and Flood 2014). A word costs three 32-bit
+operations, which vectorise in NumPy and Numba alike.
+"""
+
+from __future__ import annotations
+
+from typing import TypeVar
+
+import numpy as np
+
+from swarmopt._core.aliases import Array
+
+# These constants define the stream: changing one changes the result of every seed.
+PAGE_NUMBERS = 25_000
+PAGE_ITERATIONS = 16
+GOLDEN_GAMMA = 0x9E3779B97F4A7C15
+MIX_FIRST = 0xBF58476D1CE4E5B9
+MIX_SECOND = 0x94D049BB133111EB
+LAGS = 2048
+WORD_UNIT = 2.0**-31
+
+_MASK = 2**64 - 1
+_Bits = TypeVar("_Bits", int, Array)
+
+
+def splitmix(key: int, counter: _Bits) -> _Bits:
+    """Return output number ``counter`` of the SplitMix64 generator seeded with ``key``."""
+    bits = (key + (counter + 1) * GOLDEN_GAMMA) & _MASK
+    bits = ((bits ^ (bits >> 30)) * MIX_FIRST) & _MASK
+    bits = ((bits ^ (bits >> 27)) * MIX_SECOND) & _MASK
+    return bits ^ (bits >> 31)
+
+
+class Streams:
+    """The draws of one swarm. A channel is a separate stream for a separate purpose."""
+
+    def __init__(self, key: int, n_particles: int, dim: int, offset: int = 0) -> None:
+        self.offset = offset
+        """Which particle row 0 is. It is 0 unless a rank holds a share of the swarm."""
+        self.key = key
+        self.n_particles = n_particles
+        # A small swarm fits many iterations on a page; a large one takes many pages for each.
+        self.page_rows = min(max(1, PAGE_NUMBERS // dim), PAGE_ITERATIONS * n_particles)
+        self.iterations_per_page = max(1, self.page_rows // n_particles)
+        self.pages_per_iteration = -(-n_particles // self.page_rows)
+        self._page_shape = (2, self.page_rows, dim)
+        bits = splitmix(splitmix(key, 0), np.arange(self.page_rows * dim + LAGS // 2, dtype="u8"))
+        self.table = np.array([bits >> 32, bits & 0xFFFFFFFF], dtype=np.uint32).ravel()
+        self.coin_key = splitmix(key, 1)
+        self._pages: dict[int, _Page] = {}
+
+    def channel_key(self, channel: int) -> int:
+        """Return the key from which a channel's page keys come."""
+        return splitmix(self.key, 2 + channel)
+
+    def words(self, iteration: int, start: int, stop: int, channel: int = 0) -> Array:
+        """Return two words, as floats, for each coordinate of rows that lie on one page.
+
+        The shape is (2, rows, dim). The next call may overwrite the array.
+        """
+        group, turn = divmod(iteration, self.iterations_per_page)
+        number, line = divmod(start + self.offset, self.page_rows)
+        number += group * self.pages_per_iteration
+        line += turn * self.n_particles
+        page = self._pages.get(channel)
+        if page is None:
+            page = self._pages[channel] = _Page(
+                self.table, self.channel_key(channel), self._page_shape
+            )
+        if page.number != number:
+            page.turn_to(number)
+        return page.floats[:, line : line + stop - start]
+
+    def spans(self, rows: slice) -> list[tuple[int, int]]:
+        """Cut the rows where a page ends."""
+        size, start, stop = self.page_rows, rows.start, rows.stop
+        firsts = range(start - (start + self.offset) % size, stop, size)
+        return [(max(first, start), min(first + size, stop)) for first in firsts]
+
+    def coins(self, iteration: int, particles: Array) -> Array:
+        """Return one uniform number in [0, 1) for each of the given particles."""
+        counters = particles.astype(np.uint64) + (iteration * self.n_particles + self.offset)
+        return (splitmix(self.coin_key, counters) >> 33) * WORD_UNIT
+
+
+class _Page:
+    """The buffers in which one channel's current page is worked out."""
+
+    def __init__(self, table: Array, key: int, shape: tuple[int, ...]) -> None:
+        self.number = -1
+        self.floats = np.empty(shape)
+        self._table, self._key = table, key
+        self._words = np.empty(self.floats.size, dtype=np.uint32)
+        # Signed integers convert to floats faster.
+        self._signed = self._words.view(np.int32).reshape(shape)
+
+    def turn_to(self, number: int) -> None:
+        key, table, words = splitmix(self._key, number), self._table, self._words
+        lag = 1 + key % LAGS
+        np.bitwise_xor(table[: len(words)], table[lag : lag + len(words)], words)
+        words *= (key >> 32) | 1
+        words >>= 1
+        self.floats[...] = self._signed
+        self.number = number

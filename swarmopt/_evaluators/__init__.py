@@ -1,0 +1,1 @@
+"""Evaluators: they take points and give back scores, and they alone call user code."""

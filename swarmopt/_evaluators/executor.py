@@ -1,0 +1,189 @@
+"""The caller's own workers: an executor, a ``multiprocessing`` pool, or any map.
+
+None of these can address one worker. So a task names the run's functions, and only one that finds
+a worker without them is sent again, with them. Threads find them here, and nothing is pickled.
+"""
+
+from __future__ import annotations
+
+import concurrent.futures
+import functools
+import itertools
+import multiprocessing.pool
+import queue
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias
+
+from swarmopt._evaluators.cores import available_cores
+from swarmopt._evaluators.failures import Failure
+from swarmopt._evaluators.functions import Functions
+from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, unpack
+from swarmopt._evaluators.workers import Workers
+
+_Request: TypeAlias = tuple[int, str, bytes | None, Task]
+_Reply: TypeAlias = tuple[int, Outcome | None]
+
+_MOST_KEPT = 4
+_SECONDS_BETWEEN_CHECKS = 0.2
+_running_here: dict[str, Functions] = {}
+_received: dict[str, Functions | Failure] = {}
+
+
+class Executor(Workers):
+    """Sends tasks through workers that stay open afterwards."""
+
+    grain = 0.04
+
+    def __init__(self, functions: Functions, workers: Any) -> None:
+        super().__init__(functions)
+        is_map_method = getattr(workers, "__name__", "") in ("map", "imap")
+        owner = getattr(workers, "__self__", workers) if is_map_method else workers
+        self._channel: _Map | _Futures
+        if isinstance(owner, multiprocessing.pool.Pool):
+            self._channel = _PoolFutures(owner)
+        elif isinstance(owner, concurrent.futures.Executor):
+            self._channel = _Futures(owner)
+        else:
+            self._channel = _Map(getattr(workers, "map", workers))
+        sizes = (getattr(owner, name, None) for name in ("_max_workers", "_processes"))
+        self.size = next((size for size in sizes if isinstance(size, int)), available_cores())
+        self._numbers = itertools.count()
+        self._sent: dict[int, Task] = {}
+        self._with_functions: set[int] = set()
+        self._returned: list[Task] = []
+        self._name = uuid.uuid4().hex
+        _running_here[self._name] = self.functions
+
+    def close(self) -> None:
+        """Cancel what has not begun, and forget the functions."""
+        self._channel.close()
+        del _running_here[self._name]
+
+    @functools.cached_property
+    def _packed(self) -> bytes:
+        return pack(self.functions)
+
+    def _exchange(self) -> Iterator[tuple[Task, Outcome]]:
+        while self._returned and len(self._with_functions) < self.size:
+            self._with_functions.add(self._send(self._returned.pop(0), self._packed))
+        while self._queue:
+            self._send(self._queue.popleft(), None)
+        for number, outcome in self._channel.receive():
+            task = self._sent.pop(number)
+            if number in self._with_functions:  # One more worker has them now.
+                self._with_functions.remove(number)
+                self._queue.extend(self._returned)
+                self._returned.clear()
+            if outcome is None:
+                self._returned.append(task)
+            else:
+                yield task, outcome
+
+    def _send(self, task: Task, packed: bytes | None) -> int:
+        number = next(self._numbers)
+        self._sent[number] = task
+        self._channel.send((number, self._name, packed, task))
+        return number
+
+
+def _answer(request: _Request) -> _Reply:
+    number, name, packed, task = request
+    functions = _running_here.get(name) or _received.get(name)
+    if functions is None:
+        if packed is None:
+            return number, None
+        functions = _received[name] = unpack(packed)
+        for oldest in list(_received)[:-_MOST_KEPT]:  # Nobody tells a worker that a run is over.
+            _received.pop(oldest, None)
+    return number, task.perform(functions)
+
+
+class _Map:
+    """A function like ``map``, which takes more requests only once it has answered all."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._waiting: list[_Request] = []
+        self._replies: Iterator[_Reply] = iter(())
+        self._owed = 0
+
+    def send(self, request: _Request) -> None:
+        self._waiting.append(request)
+
+    def receive(self) -> Iterator[_Reply]:
+        if not self._owed:
+            requests, self._waiting, self._owed = self._waiting, [], len(self._waiting)
+            self._replies = iter(self._function(_answer, requests))
+        if (reply := next(self._replies, None)) is None:
+            raise ValueError(
+                f"workers: {self._function!r} returned {self._owed} results too few; "
+                "it must work like map(function, items)"
+            )
+        self._owed -= 1
+        yield reply
+
+    def close(self) -> None:
+        self._replies = iter(())
+
+
+class _Futures:
+    """A ``concurrent.futures`` executor."""
+
+    def __init__(self, owner: Any) -> None:
+        self._owner = owner
+        self._pending: set[concurrent.futures.Future[_Reply]] = set()
+        self._finished: queue.SimpleQueue[concurrent.futures.Future[_Reply]] = queue.SimpleQueue()
+
+    def send(self, request: _Request) -> None:
+        future = self._start(request)
+        self._pending.add(future)
+        future.add_done_callback(self._finished.put)
+
+    def receive(self) -> Iterator[_Reply]:
+        try:
+            future = self._finished.get(timeout=_SECONDS_BETWEEN_CHECKS)
+            while True:
+                self._pending.remove(future)
+                yield future.result()
+                future = self._finished.get_nowait()
+        except queue.Empty:
+            self._check_workers()
+        except concurrent.futures.BrokenExecutor as error:
+            raise _broken(error) from error
+
+    def close(self) -> None:
+        for future in self._pending:
+            future.cancel()
+
+    def _start(self, request: _Request) -> Any:
+        try:
+            return self._owner.submit(_answer, request)
+        except concurrent.futures.BrokenExecutor as error:
+            raise _broken(error) from error
+
+    def _check_workers(self) -> None:
+        """An executor reports a death by itself."""
+
+
+class _PoolFutures(_Futures):
+    """A ``multiprocessing`` pool: it replaces a dead process, but waits for its task for ever."""
+
+    def __init__(self, owner: Any) -> None:
+        super().__init__(owner)
+        self._processes = set(owner._pool)
+
+    def _start(self, request: _Request) -> Any:
+        future: concurrent.futures.Future[_Reply] = concurrent.futures.Future()
+        future.set_running_or_notify_cancel()
+        self._owner.apply_async(_answer, [request], {}, future.set_result, future.set_exception)
+        return future
+
+    def _check_workers(self) -> None:
+        self._processes.update(self._owner._pool)
+        if codes := [process.exitcode for process in self._processes if process.exitcode]:
+            raise WorkerLostError(f"A worker died with exit code {codes[0]}.")
+
+
+def _broken(error: Exception) -> WorkerLostError:
+    return WorkerLostError(f"A worker died, and the executor is broken ({error}).")

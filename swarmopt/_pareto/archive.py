@@ -1,0 +1,92 @@
+"""The front so far, and the result that it makes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._pareto.dominance import faults, nondominated, thinned
+from swarmopt._run.context import Context
+from swarmopt._run.incumbent import Incumbent
+from swarmopt._run.result import Reporter, Result, conclude, infeasible_advice, worst_constraint
+from swarmopt.protocols import Array
+
+Batch: TypeAlias = tuple[Array, Scores]
+
+
+class Archive(Incumbent):
+    """At most ``size`` usable points that do not dominate each other; else the least faulty one.
+
+    Offers wait until ``settle``, so the way in which a batch is cut up changes nothing.
+    """
+
+    def __init__(self, fallback: Array, size: int) -> None:
+        super().__init__(fallback)
+        self._size = size
+        self._batches: list[Batch] = []
+
+    def offer(self, points: Array, scores: Scores) -> None:
+        """Note the points as candidates."""
+        self._batches.append((points.copy(), scores))
+        self.is_empty = False
+
+    def as_batch(self) -> Batch:
+        """Return the points to keep of all that were offered, sorted by their values."""
+        points = np.concatenate([points for points, _ in self._batches])
+        scores = Scores.join([scores for _, scores in self._batches])
+        flaws = faults(scores)
+        rows = np.flatnonzero(flaws == 0)
+        if rows.size:
+            rows = rows[nondominated(scores.values[rows])]
+            rows = rows[thinned(scores.values[rows], self._size)]
+        else:
+            rows = np.array([flaws.argmin()])
+        return points[rows], scores[rows]
+
+    def settle(self) -> Batch:
+        """Forget all but the front, and return it."""
+        self._batches = [self.as_batch()]
+        return self._batches[0]
+
+    def save_state(self) -> dict[str, Any]:
+        """Return the front and the offers since."""
+        return {"batches": self._batches}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Continue from a saved state."""
+        self._batches = list(state["batches"])
+        self.is_empty = not self._batches
+
+
+@dataclass(frozen=True)
+class FrontReporter(Reporter):
+    """Reports the Pareto set as ``x`` and the front as ``fun``, one row per point."""
+
+    def report(self, context: Context, stop: str | None) -> Result:
+        """Return a result that shares no memory with the run."""
+        best, budget = context.best, context.budget
+        assert isinstance(best, Archive)
+        if best.is_empty:
+            nothing = {"x": np.empty((0, *self.shape)), "fun": np.empty((0, 0)), "maxcv": 0.0}
+            return conclude(budget, stop, 1, "No point was evaluated.", **nothing)
+        points, scores = best.as_batch()
+        values = -scores.values if self.maximize else scores.values
+        _, culprit = worst_constraint(scores)
+        status, advice = 0, ""
+        if culprit:
+            status, advice = 2, infeasible_advice(culprit)
+            if self.skips_infeasible:
+                values[...] = np.nan
+        elif not np.isfinite(values).all():
+            status, advice = 1, "No point had finite values only: check the objectives."
+        found = {"x": points.reshape(-1, *self.shape), "fun": values, "maxcv": _maxcv(scores)}
+        return conclude(budget, stop, status, advice, **found)
+
+
+def _maxcv(scores: Scores) -> float:
+    if scores.columns is None or scores.residuals is None:
+        return 0.0
+    return float(scores.columns._replace(tolerance=0.0).excess(scores.residuals).max(initial=0.0))

@@ -1,0 +1,56 @@
+"""Scoring points that have several values each."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from swarmopt._core.calls import UserFunction, as_numbers
+from swarmopt.protocols import Array
+
+
+@dataclass(eq=False)
+class Objectives(UserFunction):
+    """A function that gives a row of values for each point."""
+
+    count: int | None = None
+
+    def value_at(self, point: Array) -> Any:
+        """Return the values of one point."""
+        values = as_numbers(self.name, self.at(point)).ravel()
+        self.count = _agreed(self.name, len(values), self.count)
+        return values
+
+    def values_on(self, points: Array) -> Array:
+        """Return one row of values per point, from a function that takes a batch."""
+        values = self.rows_on(points, self.count).astype(np.float64, copy=False)
+        self.count = _agreed(self.name, values.shape[1], self.count)
+        return values
+
+    def unknown(self, count: int) -> Array:
+        """Return a row for each point that was not evaluated."""
+        return np.full((count, self.count or 1), np.inf)
+
+    def read_told(self, values: Any, points: Array) -> Array:
+        """Check the values that the user worked out for these points."""
+        rows = as_numbers("tell", values)
+        if rows.ndim != 2 or len(rows) != len(points):
+            raise ValueError(
+                f"values: got shape {rows.shape}; expected ({len(points)}, "
+                f"{self.count or 'objectives'}), one row per point asked"
+            )
+        self.count = _agreed("values", rows.shape[1], self.count)
+        return rows
+
+
+def _agreed(name: str, count: int, expected: int | None) -> int:
+    if expected is not None and count != expected:
+        raise ValueError(f"{name}: got {count} values for one point; expected {expected}")
+    if count < 2:
+        raise ValueError(
+            f"{name}: got {count} values for one point; MOPSO needs one for each of at least two "
+            "objectives. For a single objective, use PSO"
+        )
+    return count

@@ -1,0 +1,1 @@
+"""One run: its specification, the loop, the best point, the limits and the result."""

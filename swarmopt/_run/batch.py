@@ -1,0 +1,69 @@
+"""A search's points, on their way through the evaluator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+from swarmopt._core.scores import Scores
+from swarmopt._evaluators.ranks import SplitRows
+from swarmopt._evaluators.tasks import Task
+from swarmopt.protocols import Array
+
+
+class Batch:
+    """Collects scores in any order, so that the search can hear of them whole."""
+
+    def __init__(self, number: int, points: Array, with_gradients: bool) -> None:
+        self.number, self.points, self.with_gradients = number, points, with_gradients
+        self.missing: int = points.shape[0]
+        self._scored: dict[int, Scores] = {}
+        self._unsent = [(0, self.missing)]
+
+    def tasks(self, most: int) -> Iterator[Task]:
+        """Yield tasks for the first points that have not been handed out."""
+        while self._unsent and most > 0:
+            first, last = self._unsent.pop(0)
+            if last - first > most:
+                self._unsent.insert(0, (first + most, last))
+                last = first + most
+            most -= last - first
+            yield Task(self.number, first, self._rows(first, last), self.with_gradients)
+
+    def add(self, first: int, scores: Scores) -> None:
+        """Take the scores of the rows from ``first`` on."""
+        self._scored[first] = scores
+        self.missing -= len(scores)
+
+    def scores(self) -> Scores:
+        """Return the scores so far, in the order of their rows."""
+        return Scores.join([self._scored[first] for first in sorted(self._scored)])
+
+    def scored_parts(self) -> Iterator[tuple[Array, Scores]]:
+        """Yield the points that have scores, in the order of their rows."""
+        for first, scores in sorted(self._scored.items()):
+            yield self._rows(first, first + len(scores)), scores
+
+    def save_state(self) -> dict[str, Any]:
+        """Return the points, and the scores so far."""
+        points: Any = self.points
+        return {
+            "points": points.joined(everywhere=False) if isinstance(points, SplitRows) else points,
+            "with_gradients": self.with_gradients,
+            "scored": self._scored,
+        }
+
+    @classmethod
+    def loaded(cls, number: int, state: dict[str, Any]) -> Batch:
+        """Undo ``save_state``. Whatever has no score is to be handed out again."""
+        batch = cls(number, state["points"], state["with_gradients"])
+        edges = [0]
+        for first, scores in sorted(state["scored"].items()):
+            batch.add(first, scores)
+            edges += [first, first + len(scores)]
+        edges.append(len(batch.points))
+        batch._unsent = [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
+        return batch
+
+    def _rows(self, first: int, last: int) -> Array:
+        return self.points if last - first == self.points.shape[0] else self.points[first:last, ...]

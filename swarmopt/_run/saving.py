@@ -1,0 +1,151 @@
+"""Between a loop and its checkpoint: when to save, and whether a file may be continued."""
+
+from __future__ import annotations
+
+import numbers
+import time
+from typing import Any
+
+import numpy as np
+
+from swarmopt._checkpoint.fingerprint import fingerprint
+from swarmopt._checkpoint.store import Store
+from swarmopt._core.scores import Scores
+from swarmopt._evaluators.tasks import Task
+from swarmopt._run import identity
+from swarmopt._run.loop import Loop
+from swarmopt.protocols import Array
+
+_SHORTEST_INTERVAL = 2.0
+_RUNNING_PER_SAVING = 200
+# A guess at the first save: 24 bytes for each coordinate of the swarm, at 200 MB a second.
+_SECONDS_PER_COORDINATE = 24 / 200e6
+# An engine's iterations can be neither saved nor interrupted, and gain nothing if this slow.
+_SLOW_SECONDS = 0.2
+# Another batch size or another BLAS may change this share of a value.
+_ROUNDING = 1e-9
+
+
+class Saver:
+    """Looks after one run's checkpoint. Every rank has one; the first reads and writes the file."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop, self._context = loop, loop.context
+        spec = loop.context.spec
+        self._checkpoint = spec.value("checkpoint")
+        self._store = Store(self._checkpoint.path)
+        self._is_first = loop.context.team.rank == 0
+        seed = spec.settings.rng
+        self._header: dict[str, Any] = {
+            "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
+            "problem": identity.identify(spec),
+            "fingerprints": [self._fingerprint()],
+        }
+        self._schedule((spec.settings.n_particles or 0) * spec.space.dim * _SECONDS_PER_COORDINATE)
+
+    @property
+    def is_due(self) -> bool:
+        """Whether the interval has passed."""
+        return time.monotonic() >= self._due
+
+    def restore(self) -> bool:
+        """Load the file into the new loop if there is one, and tell whether there was."""
+        context, store = self._context, self._store
+        contents = context.team.from_first(self._find() if self._is_first else None)
+        if contents is None:
+            return False
+        document = contents.document
+        names = getattr(context.settings.policy, "names", None)
+        with store.blamed():
+            self._loop.load_state(store.decode(contents, context.rng, names))
+        context.run_id, self._header["seed"] = document["run_id"], document["seed"]
+        [present] = self._header["fingerprints"]
+        is_known = present is not None and present in document["fingerprints"]
+        if self._checkpoint.check_functions and not context.team.from_first(is_known):
+            self._require_same_scores(document)
+        # The first is that of a new process, in which counters and logs are still empty.
+        self._header["fingerprints"] = [*document["fingerprints"][: int(is_known)], present]
+        return True
+
+    def advance(self) -> None:
+        """Advance the loop, but no further than the next save."""
+        budget = self._context.budget
+        pause_at = self._due if self._context.team.size == 1 else None
+        is_quick = budget.elapsed() < _SLOW_SECONDS * (budget.nit + 1)
+        self._loop.advance(pause_at, may_skip_ahead=is_quick)
+
+    def save(self) -> None:
+        """Save the loop. Every rank helps to collect its state."""
+        started, loop = time.monotonic(), self._loop
+        state = loop.save_state()
+        if self._is_first:
+            header = self._header | {"run_id": self._context.run_id}
+            if loop.stop is not None:  # The objective may have counted or logged its calls.
+                header["fingerprints"] = [*header["fingerprints"], self._fingerprint()]
+            self._store.write(header, state, loop.stop, self._context.rng)
+        self._schedule(time.monotonic() - started)
+
+    def _schedule(self, cost: float) -> None:
+        interval = self._checkpoint.interval
+        if interval is None:
+            interval = max(_SHORTEST_INTERVAL, _RUNNING_PER_SAVING * cost)
+        self._due: float = time.monotonic() + interval
+
+    def _fingerprint(self) -> str | None:
+        return fingerprint(identity.user_code(self._context.spec)) if self._is_first else None
+
+    def _find(self) -> Any:
+        contents = self._store.read()
+        if contents is not None:
+            with self._store.blamed():
+                saved = contents.document["problem"] | {"rng": contents.document["seed"]}
+                if difference := identity.first_difference(saved, self._context.spec):
+                    raise self._store.refusal(difference)
+        self._store.require_writable()
+        return contents
+
+    def _require_same_scores(self, document: dict[str, Any]) -> None:
+        """Let one call decide whether other code or data is another problem. It is not counted."""
+        loop = self._loop
+        parts = [part for batch in loop.batches.values() for part in batch.scored_parts()]
+        if not self._context.best.is_empty:
+            parts = [self._context.best.as_batch()]
+        if not parts:
+            return
+        point, saved = parts[0][0][:1], parts[0][1][:1]
+        present = self._score(point)
+        name = _first_changed(saved, present)
+        # An older file has no fingerprint that could vouch for a noisy function.
+        if name and not document["fingerprints"]:
+            is_named_alike = document["problem"][name] == self._header["problem"][name]
+            if is_named_alike and _first_changed(present, self._score(point)):
+                return
+        if name:
+            field = "values" if name == "fun" else "residuals"
+            then, now = (np.squeeze(getattr(each, field)) for each in (saved, present))
+            if name == "fun" and self._context.functions.maximize:
+                then, now = -then, -now
+            raise self._store.refusal(
+                f"{name} has other code or data, and gives {now} at a point where it gave {then}",
+                ". To go on regardless, pass Checkpoint(path, check_functions=False)",
+            )
+
+    def _score(self, point: Array) -> Scores:
+        evaluator = self._loop.evaluator
+        with self._loop.arithmetic():
+            evaluator.submit(Task(-1, 0, point, with_gradients=False))
+            while not (completed := evaluator.completed()):
+                evaluator.wait(None)
+        return completed[0].scores
+
+
+def _first_changed(saved: Scores, present: Scores) -> str | None:
+    pairs = {"constraints": (saved.residuals, present.residuals)}
+    for name, (then, now) in (pairs | {"fun": (saved.values, present.values)}).items():
+        if getattr(then, "shape", None) != getattr(now, "shape", None):
+            return name
+        if then is not None and now is not None:
+            numbers = then.astype(float), now.astype(float)
+            if not np.allclose(*numbers, rtol=_ROUNDING, atol=0, equal_nan=True):
+                return name
+    return None

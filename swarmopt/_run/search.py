@@ -1,0 +1,105 @@
+"""The strategy protocol as the built-in searches use it, with all its optional members."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._core.state import Stateful
+from swarmopt._run.context import Context
+from swarmopt._run.observers import Snapshot
+from swarmopt.protocols import Array
+
+
+class Start(NamedTuple):
+    """What tells one start of a strategy from another, besides the space and the generator."""
+
+    scores: Scores | None = None
+    """The scores of ``space.starts[0]``, if they are known."""
+    growth: float = 1.0
+    """How much larger than the strategy's first population this one is."""
+    number: int = 0
+    """How many starts of the strategy came before."""
+    spread: float = 0.0
+    """The objective's scale, from the run's first values."""
+    min_batch: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class SearchSpace(Space):
+    """The ``space`` that ``start`` gets. Through it a built-in search also sees the run."""
+
+    context: Context
+    start: Start
+
+    @classmethod
+    def of(cls, context: Context, start: Start, **changes: Any) -> SearchSpace:
+        """Return the run's space, for one start."""
+        fields = {
+            each.name: getattr(context.space, each.name) for each in dataclasses.fields(Space)
+        }
+        return cls(**fields | changes, context=context, start=start)
+
+
+def of_run(space: Space) -> SearchSpace:
+    """Return the space that a run passed to ``start``, and refuse any other."""
+    if not isinstance(space, SearchSpace):
+        raise TypeError(f"space: got {space!r}; must be the space that a run passed to start")
+    return space
+
+
+class Search(Stateful, ABC):
+    """Proposes batches of points inside the walls, and learns from their scores.
+
+    It calls no user function. Its state can be saved at any time, also between ``ask`` and
+    ``tell``; its generator is saved by whoever made it.
+    """
+
+    done = False
+    reach = math.inf
+    """A generous guess at how much lower its best value may yet go."""
+    wants_gradients = False
+    """Whether the batch just asked for should come with gradients."""
+    is_population = True
+    repeats = False
+    """Whether it may gain from beginning again at its own best point."""
+
+    @abstractmethod
+    def ask(self) -> Array:
+        """Return at least one point. The array must stay as it is until ``tell``."""
+
+    @abstractmethod
+    def tell(self, points: Array, scores: Scores) -> object:
+        """Take the whole batch, and leave it unedited."""
+
+    def close(self) -> None:
+        """Let go of whatever is held besides memory. The state can still be saved."""
+
+
+class MainSearch(Search):
+    """A search that the loop drives itself."""
+
+    @abstractmethod
+    def tell(self, points: Array, scores: Scores) -> bool:
+        """Take the whole batch, and tell whether an iteration ended."""
+
+    @abstractmethod
+    def snapshot(self) -> Snapshot:
+        """Return the swarm as it stands, with minimised values. It may share memory."""
+
+    def stalled(self) -> bool:
+        """Tell, after an iteration, whether going on is pointless."""
+        return False
+
+    def run_iterations(self, before: int) -> bool:
+        """Let an engine run iterations short of number ``before``, and tell whether it could.
+
+        The engine updates the budget and the best point itself. It returns within a fraction of
+        a second if it can, since checkpoints and signals wait for it.
+        """
+        return False

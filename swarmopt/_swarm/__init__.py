@@ -1,0 +1,1 @@
+"""The life cycle of a swarm that moves by a velocity rule."""

@@ -1,0 +1,182 @@
+"""The one table of which engine can run which parts. NumPy runs everything."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from swarmopt import protocols
+from swarmopt._core.streams import PAGE_NUMBERS
+from swarmopt._evaluators.workers import is_serial
+from swarmopt._run.context import Context
+from swarmopt._run.search import SearchSpace
+from swarmopt._swarm.parts import Parts
+from swarmopt.boundaries import EvaluateOutside, InfiniteOutside, PeriodicOutside
+from swarmopt.constraints import EpsilonForEqualities, FeasibilityRules
+from swarmopt.initializers import Uniform
+from swarmopt.topologies import NearestNeighbors
+
+
+class Case(NamedTuple):
+    """A swarm that needs an engine. A main one is the whole search, not a part of a portfolio."""
+
+    parts: Parts
+    space: SearchSpace
+    is_main: bool
+
+    @property
+    def context(self) -> Context:
+        """The swarm's run."""
+        return self.space.context
+
+
+class Need(NamedTuple):
+    """What an engine asks of one argument."""
+
+    argument: str
+    allowed: str
+    holds: Callable[[Case], Any]
+
+
+def has_classic_step(policy: Any) -> bool:
+    """Tell whether the policy adds the velocities of ``PullPolicy.update`` to the positions."""
+    return _is_fused(policy, "update") and not protocols.method(policy, "place")
+
+
+def _is_fused(part: object, name: str) -> bool:
+    return protocols.is_marked(part, name, protocols.fused)
+
+
+def _has_no_hook(part: object, *names: str) -> bool:
+    return all(_is_fused(part, name) or not protocols.method(part, name) for name in names)
+
+
+def _is_classic(case: Case) -> bool:
+    policy = case.parts.policy
+    is_plain = _is_fused(policy, "pull") and _has_no_hook(policy, "initialize", "after_iteration")
+    return case.is_main and has_classic_step(policy) and is_plain
+
+
+def _is_static(case: Case) -> bool:
+    topology = case.parts.topology
+    is_fixed = case.parts.neighbors is not None or _is_fused(topology, "leaders")
+    return is_fixed and _has_no_hook(topology, "initialize", "after_iteration")
+
+
+def _clips(case: Case) -> bool:
+    boundary = case.parts.boundary
+    has_factor = isinstance(getattr(boundary, "velocity", None), numbers.Real)
+    return (
+        has_factor and _is_fused(boundary, "repair") and _has_no_hook(boundary, "view", "confine")
+    )
+
+
+def _keeps_inner_points(case: Case) -> bool:
+    """A user's own ``view`` need not leave a point inside the box as it is."""
+    boundary = case.parts.boundary
+    is_known = type(boundary) in (InfiniteOutside, PeriodicOutside, EvaluateOutside)
+    return is_known or _has_no_hook(boundary, "view", "confine", "after_iteration")
+
+
+def _starts_uniformly(case: Case) -> bool:
+    init = case.parts.init
+    return type(init) is Uniform and not (init.regions or init.velocity_regions)
+
+
+def _never_repairs(case: Case) -> bool:
+    handling, constraints = case.parts.constraint_handling, case.context.functions.constraints
+    if constraints is None or type(handling) is FeasibilityRules:
+        return True
+    has_equality = any(np.intersect1d(each.lower, each.upper).size for each in constraints.ranges)
+    return type(handling) is EpsilonForEqualities and not has_equality
+
+
+def _is_plain_pull(case: Case) -> bool:
+    parts = case.parts
+    adapts = protocols.method(parts.policy, "after_iteration")
+    return not (parts.tie_chance or parts.policy.velocity_clamp or adapts)
+
+
+def _is_batched(case: Case) -> bool:
+    functions = case.context.functions
+    return bool(functions.objective.layout) and case.parts.size <= functions.batch_limit(
+        case.space.dim
+    )
+
+
+def _setting(name: str, value: Any) -> Need:
+    return Need(name, repr(value), lambda case: getattr(case.context.settings, name) == value)
+
+
+def _without(name: str, unset: Any = None) -> Need:
+    return Need(name, repr(unset), lambda case: not case.context.spec.value(name))
+
+
+_CLASSIC_NAMES = "InertiaWeight, ConstrictionFactor, LBest or VelocityAdaptation"
+CLASSIC_STEP = Need("policy", _CLASSIC_NAMES, lambda case: has_classic_step(case.parts.policy))
+CLASSIC = Need("policy", _CLASSIC_NAMES, _is_classic)
+STATIC = Need("topology", "Global or a static one, such as Ring", _is_static)
+CLIP = Need("boundary", "Clip, with a number for its velocity", _clips)
+UNIFORM = Need("init", "Uniform(low, high) or an array", _starts_uniformly)
+ROOM_FOR_STARTS = Need(
+    "init", "at most n_particles points with x0", lambda c: len(c.space.starts) <= c.parts.size
+)
+SYNCHRONOUS = _setting("update", "synchronous")
+FLOATS = _setting("precision", None)
+CONTINUOUS = Need("integrality", "None", lambda case: not case.space.integers.size)
+UNCONSTRAINED = Need("constraints", "None", lambda case: not case.context.functions.constraints)
+CLOSED = Need(
+    "boundary", "a closed one", lambda c: _has_no_hook(c.parts.boundary, "view", "after_iteration")
+)
+BATCHED = Need("vectorized", "True, for a swarm that fits one call", _is_batched)
+PLAIN_PULL = Need("policy", "without clamp, ties or adaptation", _is_plain_pull)
+KEEPS_INNER = Need("boundary", "per coordinate, or a built-in open one", _keeps_inner_points)
+ONE_PAGE = Need("n_particles", "few", lambda c: c.parts.size * c.space.dim <= PAGE_NUMBERS)
+NONE_FIXED = Need("bounds", "none fixed", lambda c: (c.space.lower < c.space.upper).all())
+ONE_PER_RANK = Need("n_particles", "one per rank", lambda c: c.parts.size >= c.context.team.size)
+STATIC_OR_NEAREST = Need(
+    "topology",
+    "Global, NearestNeighbors or a static one",
+    lambda case: _is_static(case) or type(case.parts.topology) is NearestNeighbors,
+)
+NEVER_REPAIRS = Need("constraint_handling", "one that repairs no point", _never_repairs)
+FEASIBILITY = Need(
+    "constraint_handling",
+    "FeasibilityRules",
+    lambda case: type(case.parts.constraint_handling) is FeasibilityRules,
+)
+HALFWAY = Need(
+    "init", "at its default velocity", lambda c: c.parts.init.velocity == Uniform.velocity
+)
+SERIAL = Need("workers", "None", lambda case: is_serial(case.context.settings.workers))
+
+_PLAIN = (CLASSIC, CLIP, UNIFORM, ROOM_FOR_STARTS, SYNCHRONOUS, FLOATS, CONTINUOUS)
+TABLE: dict[str, tuple[Need, ...]] = {
+    "numba": (CLASSIC_STEP, CLIP, FLOATS),
+    # Many iterations in one call. NumPy also needs "batched"; Numba that, or a compiled objective.
+    "iterations": (CLASSIC, STATIC, CLOSED, SYNCHRONOUS, FLOATS, CONTINUOUS, UNCONSTRAINED),
+    "batched": (BATCHED,),
+    "mpfr": (
+        CLASSIC, PLAIN_PULL, STATIC, KEEPS_INNER, _setting("update", "asynchronous"), CONTINUOUS,
+        UNCONSTRAINED, ONE_PAGE, NONE_FIXED,
+    ),
+    "ranks": (*_PLAIN, STATIC_OR_NEAREST, NEVER_REPAIRS, ONE_PER_RANK),
+    "device": (
+        *_PLAIN, STATIC, HALFWAY, FEASIBILITY, SERIAL, _setting("backend", "auto"),
+        _setting("threads", None), _setting("comm", None), _without("checkpoint"), _without("jac"),
+        _without("constraints_first", False),
+    ),
+}  # fmt: skip
+
+
+def unmet_need(engine: str, case: Case) -> Need | None:
+    """Return the first thing that keeps the engine from running the case."""
+    return next((need for need in TABLE[engine] if not need.holds(case)), None)
+
+
+def can_run(engine: str, case: Case) -> bool:
+    """Tell whether the case meets all the engine's needs."""
+    return unmet_need(engine, case) is None

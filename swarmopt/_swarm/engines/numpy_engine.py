@@ -1,0 +1,247 @@
+"""The NumPy engine: it works on cache-sized blocks, serves every part, and is the others' base."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from swarmopt import protocols
+from swarmopt._core import kinds
+from swarmopt._core import scores as ranking
+from swarmopt._core.scores import Scores
+from swarmopt._core.swarm import Swarm
+from swarmopt._run.observers import Snapshot
+from swarmopt._swarm import placement
+from swarmopt._swarm.engines.eligibility import Case, can_run, has_classic_step
+from swarmopt._swarm.engines.in_place import ClassicStep
+from swarmopt._swarm.engines.walls import Walls
+from swarmopt.protocols import Array
+
+
+class NumpyEngine:
+    """Places and moves the particles, keeps their bests and finds their leaders."""
+
+    def __init__(self, swarm: Swarm, case: Case) -> None:
+        self.swarm, self.parts, self.context = swarm, case.parts, case.context
+        parts, target = case.parts, case.context.budget.target
+        self.runs_iterations = can_run("batched", case) and can_run("iterations", case)
+        """Whether ``run_iterations`` may be called."""
+        self._goal = -math.inf if target is None else target
+        self._is_scheduled = any(map(callable, getattr(parts.policy, "__dict__", {}).values()))
+        self._place = protocols.method(parts.policy, "place")
+        self._is_rowwise = protocols.is_marked(parts.policy, "update", protocols.rowwise)
+        self._moves_singly = getattr(parts.policy, "moves_singly", False)
+
+    @cached_property
+    def _walls(self) -> Walls:
+        return Walls(self.swarm, self.parts.boundary)
+
+    @cached_property
+    def _classic(self) -> ClassicStep | None:
+        is_plain = not (
+            hasattr(self.swarm.state, "periods") or self.swarm.positions.dtype.hasobject
+        )
+        if not (is_plain and has_classic_step(self.parts.policy)):
+            return None
+        return ClassicStep(self.swarm, self.parts.policy.velocity_clamp, self._walls)
+
+    def scatter(self, starts: Array) -> None:
+        """Put the first particles on ``starts``, and the others where the initialiser says."""
+        placement.scatter(self.swarm, self.parts.init, starts)
+
+    def keep_start(self, scores: Scores) -> None:
+        """Note where the particles stand, and their values."""
+        self.swarm.values[...] = scores.values
+        self.swarm.best_positions[...] = self.swarm.positions
+
+    def set_off(self, scores: Scores) -> None:
+        """Make the start the first personal bests, and give the particles their velocities."""
+        swarm = self.swarm
+        swarm.best_values[...] = scores.keys()[1]
+        self._give_velocities()
+        if scores.violations is not None:
+            swarm.scores, swarm.best_scores = scores.copy(), scores.copy()
+            swarm.ranks = ranking.ranks(scores.keys())
+
+    def begin_iteration(self, progress: float) -> None:
+        """Work out the iteration's coefficients."""
+        self.swarm.progress = progress
+        if self._classic is not None:
+            self._classic.set_pull(self.parts.policy.pull(self.swarm, progress))
+
+    def move(self, particles: Swarm) -> None:
+        """Give the particles their new velocities, and step them to points inside the walls."""
+        if self._classic is not None:
+            self._classic.move(particles.rows)
+            return
+        update = self.parts.policy.update
+        everyone = None if self._is_rowwise else self._update_everyone(particles)
+        # A diverging swarm overflows; the walls catch it.
+        with np.errstate(all="ignore"):
+            for block in particles.singles() if self._moves_singly else particles.blocks():
+                velocities = update(block) if everyone is None else everyone[block.rows]
+                block.velocities[...] = kinds.like(velocities, block.velocities)
+                if self._place is None:
+                    self._walls.step(block.positions, block.velocities)
+                else:
+                    block.positions[...] = block.space.clip(self._place(block))
+
+    def remember(self, particles: Swarm, scores: Scores) -> None:
+        """Replace the personal bests that the new scores beat. This rule serves every engine."""
+        values, chance = scores.values, self.parts.tie_chance
+        if scores.violations is None:
+            improved = values < particles.best_values
+            if chance:  # Going from one undefined point to another is no success.
+                tied = (values == particles.best_values) & (values < math.inf)
+        else:
+            bests, keys = self._note_scores(particles, scores), self.parts.constraint_handling.keys
+            new, old = keys(scores, self.swarm), keys(bests, self.swarm)
+            improved, tied = ranking.better(new, old), (new[0] == old[0]) & (new[1] == old[1])
+        if chance:
+            improved = improved | self._won_ties(particles, tied)
+        self._replace_bests(particles, scores, improved)
+        if scores.violations is not None:
+            self.rank()
+
+    def rank(self) -> None:
+        """Order the personal bests. Without constraints their values are their ranks."""
+        swarm = self.swarm
+        if swarm.best_scores is not None:
+            keys = self.parts.constraint_handling.keys(swarm.best_scores, swarm)
+            swarm.ranks = ranking.ranks(keys)
+
+    def publish(self) -> None:
+        """Let every particle learn who leads its neighbourhood."""
+        swarm, neighbors = self.swarm, self.parts.neighbors
+        if neighbors is None:
+            swarm.leader_indices = self._checked_leaders(self.parts.topology.leaders(swarm))
+        else:
+            columns = swarm.ranks.take(neighbors).argmin(axis=1)
+            columns += np.arange(0, neighbors.size, neighbors.shape[1])
+            swarm.leader_indices = neighbors.take(columns)
+
+    def snapshot(self) -> Snapshot:
+        """Return the whole swarm's arrays, on the host."""
+        return snapshot_of(self.swarm)
+
+    def save_swarm(self) -> dict[str, Any]:
+        """Return the whole swarm's state."""
+        return self.swarm.save_state()
+
+    def run_iterations(self, count: int) -> None:
+        """Run iterations back to back, and count them, up to the target.
+
+        On a small swarm the loop's bookkeeping costs as much as the arithmetic.
+        """
+        budget, readers = self.context.budget, self.context.trace_readers
+        before, trace = budget.nit, np.empty((count if readers else 0, self.swarm.space.dim + 1))
+        try:
+            self._iterate(count, trace)
+        finally:
+            for read in readers:
+                read(trace[: budget.nit - before], len(self.swarm))
+
+    def _iterate(self, count: int, trace: Array) -> None:
+        """If ``trace`` has rows, note the best point and value of each iteration there."""
+        swarm, budget, best = self.swarm, self.context.budget, self.context.best
+        evaluate, is_traced = self.context.functions.batch_values, len(trace) > 0
+        points, record = swarm.positions, best.key[1]
+        for turn in range(count):
+            if turn == 0 or self._is_scheduled:
+                self.begin_iteration(budget.progress())
+            self.move(swarm)
+            values = evaluate(points)
+            budget.nfev += len(values)
+            scores = Scores(values)
+            if not values.item(values.argmin()) >= record:  # A NaN may hide a better value.
+                best.offer(points, scores)
+                record = best.key[1]
+            self.remember(swarm, scores)
+            self.publish()
+            if is_traced:
+                trace[turn, :-1], trace[turn, -1] = best.point, record
+            swarm.iteration += 1
+            budget.nit += 1
+            if record <= self._goal:
+                return
+
+    def _give_velocities(self) -> None:
+        placement.give_velocities(self.swarm, self.parts.init)
+
+    def _note_scores(self, particles: Swarm, scores: Scores) -> Scores:
+        """Keep the particles' constrained scores, and return those of their bests."""
+        assert self.swarm.scores is not None
+        self.swarm.scores[particles.rows] = scores
+        return self.swarm.bests[particles.rows]
+
+    def _won_ties(self, particles: Swarm, tied: Array) -> Array:
+        if (rows := tied.nonzero()[0]).size:
+            coins = particles.streams.coins(particles.iteration, rows + particles.rows.start)
+            tied[rows] = coins < self.parts.tie_chance
+        return tied
+
+    def _replace_bests(self, particles: Swarm, scores: Scores, improved: Array) -> None:
+        if scores.violations is not None:
+            self.swarm.bests[particles.rows][improved] = scores[improved]
+        particles.values[...] = scores.values
+        self.swarm.successes += int(np.count_nonzero(improved))
+        np.putmask(particles.best_values, improved, scores.values)
+        self._replace_best_positions(particles, improved)
+
+    def _replace_best_positions(self, particles: Swarm, improved: Array) -> None:
+        copy_rows(particles.positions, particles.best_positions, improved)
+
+    def _update_everyone(self, particles: Swarm) -> Array:
+        """Run a policy that must see the whole swarm, even if only some particles move."""
+        swarm, policy = self.swarm, self.parts.policy
+        kept = swarm.velocities
+        if particles is not swarm:
+            swarm.velocities = kept.copy()  # The policy may work in place.
+        try:
+            answer = policy.update(swarm)
+        finally:
+            swarm.velocities = kept
+        if np.shape(answer) != kept.shape:
+            got = "None" if answer is None else f"shape {np.shape(answer)}"
+            raise ValueError(
+                f"policy: {type(policy).__name__}.update returned {got}; "
+                f"expected the new velocities, of shape {kept.shape}"
+            )
+        return np.asarray(answer)
+
+    def _checked_leaders(self, answer: Any) -> Array | int:
+        size = len(self.swarm.ranks)
+        if type(answer) is int and 0 <= answer < size:
+            return answer
+        indices = np.asarray(answer)
+        well_formed = indices.dtype.kind in "iu" and indices.shape in ((), (size,))
+        if not well_formed or indices.min() < 0 or indices.max() >= size:
+            raise ValueError(
+                f"topology: {type(self.parts.topology).__name__}.leaders returned {answer!r}; "
+                f"expected one index from 0 to {size - 1}, or {size} of them"
+            )
+        return indices.astype(np.intp) if indices.ndim else int(indices)
+
+
+def snapshot_of(swarm: Swarm) -> Snapshot:
+    """Return the arrays of a swarm on the host."""
+    bests, counts = swarm.best_positions[: len(swarm)], getattr(swarm.state, "counts", {})
+    state = (swarm.positions, swarm.velocities, swarm.values)
+    return Snapshot(*state, bests, swarm.best_values, swarm.leaders, counts)
+
+
+def copy_rows(source: Array, target: Array, chosen: Array) -> None:
+    """Copy the chosen rows. Seen as one item, a row is copied in one go and with no temporary."""
+    if source.dtype.hasobject:
+        target[chosen] = source[chosen]
+    else:
+        row = _row_type(source.shape[1])
+        np.putmask(target.view(row), chosen, source.view(row))
+
+
+@cache
+def _row_type(dim: int) -> np.dtype[Any]:
+    return np.dtype((np.void, 8 * dim))

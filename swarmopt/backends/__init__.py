@@ -1,1 +1,0 @@
-"""Internals: the arithmetic that moves a swarm."""

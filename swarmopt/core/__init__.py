@@ -1,1 +1,0 @@
-"""Internals: the search space, swarm state, evaluation, ranking, stopping and the loop."""

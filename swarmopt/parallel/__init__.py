@@ -1,1 +1,0 @@
-"""Runs on many processors: pools, executors, Dask and MPI."""

@@ -1,1 +1,0 @@
-"""Searches: what proposes points to the loop and learns from their scores."""

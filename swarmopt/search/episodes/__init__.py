@@ -1,1 +1,0 @@
-"""Episodes: single runs of the parts from which a portfolio is made."""

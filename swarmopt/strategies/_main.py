@@ -1,0 +1,40 @@
+"""From a run's policy to the search that the loop drives."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from swarmopt import protocols
+from swarmopt._run.context import Context
+from swarmopt._run.search import MainSearch, SearchSpace, Start
+from swarmopt._swarm.life_cycle import SwarmSearch
+from swarmopt._swarm.parts import assemble, chosen_parts, default_size
+from swarmopt.constraints import EpsilonForEqualities
+from swarmopt.strategies.portfolio import Portfolio
+
+
+def start_search(context: Context) -> MainSearch:
+    """Start the policy. A single strategy runs as a portfolio of one, which judges its end."""
+    policy: Any = context.settings.policy
+    space = SearchSpace.of(context, Start())
+    if not protocols.is_strategy(policy):
+        return _start_swarm(policy, space)
+    whole: Any = policy if getattr(policy, "is_whole_run", False) else Portfolio([policy])
+    search: MainSearch = whole.start(space, context.rng)
+    return search
+
+
+def _start_swarm(policy: Any, space: SearchSpace) -> MainSearch:
+    context = space.context
+    if not context.spec.has_limit:
+        context.budget.maxiter = 1000 + 100 * space.dim
+    chosen = chosen_parts(context.settings)
+    if getattr(policy, "constraint_handling", None) is None and context.spec.device is None:
+        chosen.setdefault("constraint_handling", EpsilonForEqualities())
+    size = context.settings.n_particles or default_size(policy, space)
+    parts = assemble(policy, space, size, chosen)
+    if context.precision is None:
+        return SwarmSearch(parts, space, context.rng, is_main=True)
+    from swarmopt._swarm.multiprecision import MultiprecisionSearch  # It imports gmpy2.
+
+    return MultiprecisionSearch(parts, space, context.rng)

@@ -1,0 +1,118 @@
+"""The covariance matrix adaptation evolution strategy."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmopt._core import checks
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._core.state import keys
+from swarmopt._run.search import Search, SearchSpace, of_run
+from swarmopt.protocols import Array
+from swarmopt.strategies._base import Builtin, BuiltinSearch
+from swarmopt.strategies._gaussian import Gaussian
+from swarmopt.strategies._population import Ranking, Trend, grown_size
+
+_MOST_CORRELATED = 200
+
+
+@dataclass(frozen=True)
+class CMAES(Builtin):
+    """CMA-ES, which learns the problem's covariance, so that rotation costs nothing.
+
+    Particles have no velocity: each iteration draws them anew from a Gaussian. Its mean, step
+    size and covariance follow the rules of CMA-ES, with negative weights and diagonal
+    acceleration (Akimoto and Hansen 2020).
+
+    Args:
+        step: The first standard deviation, as a share of each variable's width.
+        crowd: The size, as a multiple of CMA-ES's ``4 + 3*ln(D)``; ``n_particles`` overrides it.
+        diagonal: Learn a scale per variable only, at a cost linear in their number. By default
+            this is so above 200 variables.
+
+    >>> from swarmopt import PSO
+    >>> def valley(x):
+    ...     return (x[0] + x[1] - 3) ** 2 + 1e6 * (x[0] - x[1] - 1) ** 2
+    >>> PSO(CMAES(), rng=0).optimize(valley, bounds=[(-5, 5)] * 2).x.round(4)
+    array([2., 1.])
+    """
+
+    step: float = 0.25
+    crowd: float = 1.0
+    diagonal: bool | None = None
+
+    stored_name = "CovarianceSwarm"
+
+    def __post_init__(self) -> None:
+        checks.real_number("step", self.step, above=0)
+        checks.real_number("crowd", self.crowd, above=0)
+        checks.one_of("diagonal", self.diagonal, (None, False, True))
+
+    def start(self, space: Space, rng: np.random.Generator) -> Search:
+        """Centre a Gaussian on the starting point."""
+        return _Search(self, of_run(space), rng)
+
+
+class _Search(BuiltinSearch):
+    """Draws particles from a Gaussian, and moves the Gaussian towards the better ones."""
+
+    saved = keys(
+        gaussian="_gaussian", ranking="_ranking", trend="_trend", normals="_normals", reach="reach"
+    )
+
+    def __init__(self, part: CMAES, space: SearchSpace, rng: np.random.Generator) -> None:
+        super().__init__(space, rng)
+        dim, least = self.free.dim, max(space.start.min_batch, 4)
+        size = grown_size(space, round(part.crowd * (4 + int(3 * math.log(dim)))), least)
+        self._size = size
+        diagonal = dim > _MOST_CORRELATED if part.diagonal is None else part.diagonal
+        self._gaussian = Gaussian(self.start, part.step * (self.high - self.low), size, diagonal)
+        self._ranking = Ranking()
+        self._trend = Trend(window=8 + 3 * dim // size, patience=40 + 60 * dim // size)
+        self._normals = np.empty((0, dim))
+        # A very wide box stands for "anywhere", and says nothing about the precision wanted.
+        self._finest = 1e-14 * np.minimum(self.high - self.low, 1.0)
+        self._integers = np.flatnonzero(self.free.is_integer)
+
+    def ask(self) -> Array:
+        """Draw a generation. Points beyond a wall are mirrored back."""
+        gaussian = self._gaussian
+        self._normals = self.rng.standard_normal((self._size, self.free.dim))
+        points = gaussian.points(self._normals)
+        inside = self.free.clip(points)
+        strays = (inside != points).any(axis=1).nonzero()[0]
+        if not len(strays):
+            return self.free.embed(points)
+        inside = self.free.clip(2 * inside - points)
+        normals = gaussian.normals(inside[strays])
+        # A repaired point may be most unlikely, and must not weigh more than a drawn one.
+        longest = np.linalg.norm(self._normals[strays], axis=1, keepdims=True)
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        self._normals[strays] = normals * np.fmin(1, longest / lengths)
+        return self.free.embed(inside)
+
+    def tell(self, points: Array, scores: Scores) -> None:
+        """Learn from the generation."""
+        gaussian = self._gaussian
+        ranked = self._ranking.order(scores)
+        self._trend.judge(self, scores, ranked)
+        if not np.isfinite(self._normals.sum()):
+            self.done = True
+            return
+        gaussian.update(self._normals[ranked])
+        if len(self._integers):
+            self._keep_integers_in_question()
+        deviations = gaussian.deviations
+        is_frozen = (deviations <= 1e-15 * np.abs(gaussian.mean) + self._finest).all()
+        in_range = deviations.min() > 1e-250 and deviations.max() < 1e250
+        self.done |= bool(is_frozen) or not in_range or gaussian.condition > 1e15
+
+    def _keep_integers_in_question(self) -> None:
+        """Keep enough spread that a few particles of each generation try another integer."""
+        gaussian = self._gaussian
+        least = min(0.2, gaussian.mass / self.free.dim) / gaussian.step
+        gaussian.scales[self._integers] = np.maximum(gaussian.scales[self._integers], least)

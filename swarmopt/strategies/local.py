@@ -1,0 +1,67 @@
+"""Local refinement by SciPy's solvers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from swarmopt._core import checks
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._run.search import Search, SearchSpace, of_run
+from swarmopt.protocols import Array
+from swarmopt.strategies._base import Builtin, Script, ScriptedSearch
+from swarmopt.strategies._coroutine import as_script
+from swarmopt.strategies._descent import Descent
+from swarmopt.strategies._solver_call import Solver
+
+
+@dataclass(frozen=True)
+class LocalRefinement(Builtin):
+    """A quasi-Newton descent by SciPy, inside the bounds, the constraints and the budget.
+
+    It uses ``jac`` if there is one, and else finite differences, evaluated as one batch. Integer
+    variables are held fixed. By default ``method`` is SLSQP, and L-BFGS-B for more than 100
+    variables without constraints. ``step`` is the length of SLSQP's first trial step, in widths.
+    The default is a very long one, which suits ill-conditioned problems; a short one keeps the
+    descent in the basin where it starts.
+
+    >>> from scipy.optimize import rosen
+    >>> from swarmopt import PSO
+    >>> PSO(LocalRefinement(), rng=0).optimize(rosen, [-1.2, 1.0]).x.round(4)
+    array([1., 1.])
+    """
+
+    method: Literal["SLSQP", "L-BFGS-B"] | None = None
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.step is not None:
+            checks.real_number("step", self.step, above=0)
+        checks.one_of("method", self.method, (None, "SLSQP", "L-BFGS-B"))
+
+    def start(self, space: Space, rng: np.random.Generator) -> Search:
+        """Begin a descent from the starting point."""
+        return _Search(self, of_run(space), rng)
+
+
+class _Search(ScriptedSearch):
+    def __init__(self, part: LocalRefinement, space: SearchSpace, rng: np.random.Generator) -> None:
+        self._has_gradient = space.context.functions.gradient is not None
+        # The solver's thread must not hold the search, or a dropped run would never be collected.
+        self._descent = Descent(Solver(part.method, part.step), space, self._has_gradient)
+        super().__init__(space, rng)
+
+    def script(self) -> Script:
+        return as_script(self._descent.run)
+
+    def ask(self) -> Array:
+        """Return the solver's next points. An iterate comes with its gradient, if there is one."""
+        self.wants_gradients = self._has_gradient and self._descent.model.is_visiting
+        return super().ask()
+
+    def tell(self, points: Array, scores: Scores) -> None:
+        super().tell(points, scores)
+        self.reach, self.repeats = self._descent.reach, self._descent.is_unfinished

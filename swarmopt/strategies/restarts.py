@@ -1,0 +1,70 @@
+"""Running a search again and again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from swarmopt import protocols
+from swarmopt._core import checks
+from swarmopt._core.space import Space
+from swarmopt._run.search import MainSearch
+from swarmopt.protocols import Policy, StaticTopology, Strategy, Topology
+from swarmopt.strategies._base import Builtin
+from swarmopt.strategies.local import LocalRefinement
+from swarmopt.strategies.portfolio import Portfolio, as_tuple, require_single
+
+
+@dataclass(frozen=True)
+class Restarts(Builtin):
+    """Run a policy again and again from fresh places, each time until it stalls or falls behind.
+
+    Args:
+        policy: A velocity rule, or a strategy.
+        growth: The factor by which the swarm grows from one start to the next.
+        topologies: Topologies to use in turn, for a velocity rule.
+        redraw: Start from the best point so far with up to this many variables drawn anew, an
+            integer stepping by one, instead of from a wholly fresh point.
+        refine: A local refinement for the end point of every start.
+
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.problems import Eggholder
+    >>> from swarmopt.topologies import Global, Ring
+    >>> restarts = Restarts(LBest(), growth=1.5, topologies=[Global(), Ring()])
+    >>> round(PSO(restarts, rng=0, maxfev=50_000).optimize(Eggholder()).fun, 2)
+    -959.64
+    """
+
+    policy: Policy | Strategy
+    _: KW_ONLY
+    growth: float = 2.0
+    topologies: Sequence[Topology | StaticTopology] = ()
+    redraw: int | None = None
+    refine: LocalRefinement | None = None
+
+    is_whole_run = restarts = True
+
+    def __post_init__(self) -> None:
+        require_single("policy", self.policy)
+        checks.real_number("growth", self.growth, 1)
+        object.__setattr__(self, "topologies", as_tuple("topologies", self.topologies))
+        for topology in self.topologies:
+            protocols.require_part("topology", topology)
+        if self.topologies and protocols.is_strategy(self.policy):
+            raise ValueError(f"topologies: {self.policy!r} has no topology; leave them out")
+        if self.redraw is not None:
+            checks.whole_number("redraw", self.redraw, 1)
+        if not isinstance(self.refine, LocalRefinement | None):
+            raise TypeError(f"refine: got {self.refine!r}; must be a LocalRefinement or None")
+
+    @property
+    def wrapped(self) -> tuple[Policy | Strategy]:
+        """The policy whose traits this one has."""
+        return (self.policy,)
+
+    def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
+        """Begin the run."""
+        return Portfolio([self]).start(space, rng)

@@ -1,0 +1,55 @@
+"""A real cluster of two processes, on loopback."""
+
+import os
+
+import distributed
+import pytest
+
+from swarmopt import PSO
+from swarmopt.policies import LBest
+from tests.evaluators import objectives
+from tests.evaluators.objectives import BOX, Awkward, bits, bumpy, half_space
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            **options,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def run(workers, fun=bumpy, policy=LBest(), **problem):  # noqa: B008
+    pso = PSO(policy, n_particles=11, maxfev=66, rng=0, workers=workers)
+    return pso.optimize(fun, bounds=BOX, **problem)
+
+
+def plugins(client):
+    return client.run(lambda dask_worker: sorted(dask_worker.plugins))
+
+
+def test_a_cluster_gives_the_serial_bits_even_if_a_worker_dies(client, tmp_path):
+    """One test, since under xdist each one might start a cluster of its own."""
+    before, tracked = plugins(client), objectives.Tracked(tmp_path / "log")
+    result = run(client, lambda x: tracked(x), constraints=half_space)
+    assert bits(result) == bits(run(None, constraints=half_space))
+    assert sorted(map(int, tracked.log.read_text().split())) == sorted(
+        client.run(os.getpid).values()
+    )
+    with pytest.raises(Awkward, match="code 7 in solver"):
+        run(client, objectives.raises, args=(Awkward,))
+    assert plugins(client) == before
+
+    marker = tmp_path / "died"
+    result = run(client, objectives.dies_once_good, args=(marker, os.getpid()))
+    assert marker.exists()
+    assert bits(result) == bits(run(None))
+    client.wait_for_workers(2, timeout=60)
+    assert client.submit(abs, -1).result(timeout=60) == 1
