@@ -37,7 +37,7 @@ def excess(constraints, points, layout=False, objective=None):
     points = np.array(points, dtype=float)
     gathered = gather_constraints(constraints, layout, objective, points.shape[1:], 1e-6)
     first, again = (gathered.measure(points.reshape(len(points), -1)) for _ in range(2))
-    np.testing.assert_array_equal(first[0], again[0])  # The second call takes the quick loop.
+    np.testing.assert_array_equal(first[1], again[1])  # The second call knows the width.
     return first[2].excess(first[1]).tolist()
 
 

@@ -163,7 +163,10 @@ def test_another_file_is_refused_early_and_left_alone(path, kind):
     else:
         small().optimize(Sphere(2), callback=Recorder(path))
         sql(path, "PRAGMA user_version = 99")
-    before, message = path.read_bytes(), "version 2" if kind == "newer" else "not a swarmopt record"
+    before, message = (
+        path.read_bytes(),
+        "version 99" if kind == "newer" else "not a swarmopt record",
+    )
     with pytest.raises(ValueError, match=message):
         small().optimize(pytest.fail, bounds=BOX, callback=Recorder(path))
     with pytest.raises(ValueError, match=message):
