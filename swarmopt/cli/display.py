@@ -15,6 +15,7 @@ from swarmopt.comparison.standings import SIGNIFICANCE, columns
 from swarmopt.tables import Fit
 
 _MOST_FRONT_ROWS = 10
+_MOST_NUMBERS = 1000
 
 
 def as_text(outcome: Result | Fit | Standings) -> str:
@@ -36,7 +37,9 @@ def as_json(outcome: Any) -> str:
     """Return strict JSON, in which mpfr numbers, infinities and NaN are strings."""
     if isinstance(outcome, Standings):
         outcome = {name: getattr(outcome, name) for name in ("summaries", "duels", "trials")}
-    return json.dumps(_plain(vars(outcome) if isinstance(outcome, Fit) else outcome))
+    if isinstance(outcome, Fit):
+        outcome = {name: value for name, value in vars(outcome).items() if name[0] != "_"}
+    return json.dumps(_plain(outcome))
 
 
 def _plain(value: Any) -> Any:
@@ -53,7 +56,12 @@ def _plain(value: Any) -> Any:
 
 
 def _numbers(array: Any) -> str:
-    return f"[{', '.join(map(str, np.ravel(array).tolist()))}]"
+    flat = np.ravel(array)
+    shown = ", ".join(
+        map(str, flat[: _MOST_NUMBERS if flat.size <= _MOST_NUMBERS else 10].tolist())
+    )
+    rest = f", ...] ({flat.size:,} numbers; --json prints them all)"
+    return f"[{shown}{rest if flat.size > _MOST_NUMBERS else ']'}"
 
 
 def _ending(result: Result) -> list[list[str]]:
@@ -91,8 +99,18 @@ def _fit_text(fit: Fit) -> str:
     if len(listed) == 1:
         title = f"Logistic regression: log odds of {fit.classes[1]!r} against {fit.classes[0]!r}"
         rows = rows[1:]
-    quality = [
-        ["accuracy", f"{fit.accuracy:.2%} on the table's own rows"],
-        ["loss", f"{float(fit.result.fun):.10g}"],
-    ]
-    return f"{title}\n{columns(rows)}\n\n{columns([*quality, *_ending(fit.result)])}"
+    return f"{title}\n{columns(rows)}\n\n{columns([*_quality(fit), *_ending(fit.result)])}"
+
+
+def _quality(fit: Fit) -> list[list[str]]:
+    dropped = f"; dropped {fit.dropped_rows} with a missing value" * bool(fit.dropped_rows)
+    fitted = "the fitted rows" if fit.test_rows else "the table's own rows"
+    rows = {
+        "read": f"{fit.rows} rows, {len(fit.classes)} classes{dropped}",
+        "accuracy": f"{fit.accuracy:.2%} on {fitted}",
+        "test accuracy": fit.test_rows
+        and f"{fit.test_accuracy:.2%} on {fit.test_rows} held-out rows",
+        "loss": f"{float(fit.result.fun):.10g}",
+        "predictions": fit.result.get("predictions"),
+    }
+    return [[name, text] for name, text in rows.items() if text]

@@ -26,7 +26,15 @@ _USAGES = {
     "compare": "PROBLEM... --contestant NAME...",
     "run": "FILE",
 }
-_MANY_WORDS = ("x0", "integrality", "contestants", "features", "ignore")
+_MANY_WORDS = (
+    "x0",
+    "integrality",
+    "contestants",
+    "features",
+    "ignore",
+    "categorical",
+    "missing_values",
+)
 _METAVARS = {"int": "N", "float": "X", "Path": "FILE", "str": "TEXT"}
 
 

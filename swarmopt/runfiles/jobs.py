@@ -10,7 +10,7 @@ from typing import Any
 from swarmopt import MOPSO, PSO, tables
 from swarmopt._run.result import Result
 from swarmopt.comparison import Standings
-from swarmopt.runfiles import contests, memory, objectives, vocabulary
+from swarmopt.runfiles import contests, fits, objectives, vocabulary
 from swarmopt.runfiles.formats import Entry, read_entries
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
@@ -34,7 +34,7 @@ def carry_out(
     """Run the job. ``watchers`` are callbacks for one run; ``progress`` wraps a list of many."""
     if settings.command == "compare":
         return contests.run_comparison(settings, progress)
-    return (_fit if settings.command == "fit" else _minimize)(settings, list(watchers))
+    return (fits.run_fit if settings.command == "fit" else _minimize)(settings, list(watchers))
 
 
 def _minimize(settings: Settings, watchers: list[Any]) -> Result:
@@ -63,31 +63,3 @@ def _optimizer_class(settings: Settings, objective: Any) -> Any:
 
 def _words(kind: Any) -> set[str]:
     return {*vocabulary.parameters(kind), *vocabulary.parameters(kind.optimize)}
-
-
-def _fit(settings: Settings, watchers: list[Any]) -> tables.Fit:
-    settings.require("data", "target")
-    with settings.blame():
-        reading = settings.given(["delimiter", "decimal", "encoding"])
-        table = tables.read_table(settings.get("data"), **reading)
-        memory.require_room(settings.get("n_particles"), len(table.columns))
-        columns = {name: _columns(settings, name, table) for name in ("features", "ignore")}
-        sitting = Sitting(settings, watchers)
-        with sitting.optimizer(PSO, without=("target",)) as optimizer:
-            fit = tables.fit(
-                table,
-                settings.get("target"),
-                features=columns["features"] or None,
-                ignore=columns["ignore"],
-                optimizer=optimizer,
-                **settings.given(["l2"]) | sitting.options,
-            )
-    sitting.conclude(fit.result)
-    return fit
-
-
-def _columns(settings: Settings, name: str, table: tables.Table) -> list[str]:
-    """Return the columns listed, where commas separate names unless they are part of one."""
-    items = map(str, settings.items(name))
-    groups = ([item] if item in table.columns else item.split(",") for item in items)
-    return [column.strip() for group in groups for column in group]

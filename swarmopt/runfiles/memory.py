@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +25,23 @@ def require_room(n_particles: Any, dim: int) -> None:
     if needed > (room := total_memory()):
         raise ValueError(
             f"{'n_particles' if is_given else 'dim'}: {size:,} particles of {dim:,} variables need "
-            f"at least {needed // 10**9:,} GB; this machine has {room / 1e9:.1f} GB"
+            f"at least {needed // 10**9:,} GB; this process may use {room / 1e9:.1f} GB"
         )
 
 
 def total_memory() -> float:
-    """Return the bytes of physical memory, or a container's limit; infinity if neither is known."""
+    """Return the bytes of physical memory, or a lower limit of the container or the process."""
     limits = [math.inf]
     with contextlib.suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for file in _GROUP_LIMITS:
         with contextlib.suppress(ValueError, OSError):
             limits.append(int(Path(file).read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        allowed = (
+            resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        )
+        limits += [limit for limit in allowed if limit != resource.RLIM_INFINITY]
     return min(limits)

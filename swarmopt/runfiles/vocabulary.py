@@ -51,14 +51,24 @@ _WATCHING = (
     Key("hours", "list[str]", "Run only in these hours, such as 20:00-06:00; else save and stop."),
 )
 _FIT = (
-    Key("data", "Path", "A CSV file with a header."),
+    Key("data", "Path", "A CSV file."),
     Key("target", "str", "The column to predict."),
     Key("features", "list[str]", "A column to predict it from; by default all the others."),
     Key("ignore", "list[str]", "A column to leave out."),
+    Key("categorical", "list[str]", "A column to encode as labels, even if it holds numbers."),
+    Key("missing", "Literal['error', 'drop', 'fill']", "Refuse a blank, drop its row, or fill it."),
+    Key("test_share", "float", "Hold out this share of the rows, such as 0.2, and score on them."),
+    Key("predict", "Path", "Predict the target for the rows of this CSV file."),
+    Key("predictions", "Path", "Where to write them; by default beside that file."),
     Key("l2", "float", "The penalty on the coefficients of the standardised columns (default 1)."),
     Key("delimiter", "str", "The character between cells, or 'tab'; by default worked out."),
-    Key("decimal", "str", "The decimal mark, '.' or ','; by default worked out."),
+    Key("decimal", "str", "The decimal mark: '.', ',' or 'any'; by default worked out."),
     Key("encoding", "str", "The table's encoding, such as cp1251; by default worked out."),
+    Key("header", "str", "The line of the names, or 'none' to call the columns 1, 2, 3 and so on."),
+    Key("quote", "str", "The character that may enclose a cell, or 'none'."),
+    Key("keep_rows", "bool", "Keep the rows that look like units, totals or a repeated header."),
+    Key("missing_values", "list[str]", "What stands for no value, such as NA or -999; or 'blank'."),
+    Key("exact_labels", "bool", "Keep labels apart that differ only in case, or as 1.1 and 1.10."),
 )
 _COMPARE = (
     Key("problems", "list[str]", "An objective, as for minimize."),

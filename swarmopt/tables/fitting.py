@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from swarmopt._core import checks
 from swarmopt._run.result import Result
 from swarmopt.optimizer import PSO
 from swarmopt.problems import LogisticRegression, SoftmaxRegression
 from swarmopt.protocols import Array
-from swarmopt.tables.decoding import ReadingWarning
+from swarmopt.tables.column import Column
+from swarmopt.tables.decoding import warn
+from swarmopt.tables.features import MOST_LABELS, MOST_SPELLINGS, Feature, choose_features, encode
 from swarmopt.tables.table import Table
 
 DEFAULT_L2 = 1.0
-_MOST_CLASSES = 50
 
 
 @dataclass(frozen=True)
@@ -30,8 +32,10 @@ class Fit:
         coefficients: For each class, the coefficient of each column. Of two classes only the
             second is listed, with its log odds against the first.
         intercepts: One for each listed class.
-        accuracy: The share of the table's own rows that the model gets right.
+        accuracy: The share of the fitted rows that the model gets right.
         result: The optimiser's result, whose ``x`` belongs to the standardised columns.
+        rows, dropped_rows, test_rows: How many were read, dropped for a missing value, held out.
+        test_accuracy: The share of the held-out rows that it gets right; None without any.
     """
 
     classes: list[Any]
@@ -39,6 +43,38 @@ class Fit:
     intercepts: dict[Any, float]
     accuracy: float
     result: Result
+    rows: int = 0
+    dropped_rows: int = 0
+    test_rows: int = 0
+    test_accuracy: float | None = None
+    _features: list[Feature] = field(default_factory=list, repr=False)
+    _missing: str = field(default="error", repr=False)
+    _means: tuple[float, ...] = field(default=(), repr=False)
+
+    def predict_proba(self, table: Table) -> Array:
+        """Return the probability of each of ``classes``, for each row of a table.
+
+        The table needs the fitted columns, in any order. A row that ``missing="drop"`` would drop
+        gets NaN.
+        """
+        samples, is_dropped = encode(table, self._features, self._missing)
+        shares = self._shares(samples)
+        shares[is_dropped] = np.nan
+        return shares
+
+    def predict(self, table: Table) -> list[Any]:
+        """Return each row's likeliest class; None where ``predict_proba`` has NaN."""
+        return self._likeliest(self.predict_proba(table))
+
+    def _likeliest(self, shares: Array) -> list[Any]:
+        choices = np.where(np.isnan(shares[:, 0]), -1, shares.argmax(axis=1))
+        return [None if k < 0 else self.classes[k] for k in choices.tolist()]
+
+    def _shares(self, samples: Array) -> Array:
+        np.copyto(samples, self._means, where=np.isnan(samples))
+        weights = np.array([list(row.values()) for row in self.coefficients.values()])
+        logits = samples @ weights.T + list(self.intercepts.values())
+        return softmax(np.pad(logits, [(0, 0), (len(self.classes) - len(weights), 0)]), axis=1)
 
 
 def fit(
@@ -47,69 +83,158 @@ def fit(
     *,
     features: Sequence[str] | None = None,
     ignore: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    missing: str = "error",
+    test_share: float = 0.0,
+    predict: Table | None = None,
     l2: float = DEFAULT_L2,
     optimizer: PSO | None = None,
     **options: Any,
 ) -> Fit:
-    """Predict the ``target`` column from the ``features``: by default, all with numbers.
+    """Predict one column of a table from others.
 
-    The columns are standardised first, so the penalty ``l2`` does not depend on their units.
-    Other keywords go to ``optimizer.optimize``.
+    Parameters
+    ----------
+    table : Table
+        From ``read_table``.
+    target : str
+        The column of classes.
+    features, ignore : sequence of str, optional
+        The columns to use, by default all the others; and those to leave out.
+    categorical : sequence of str
+        Columns to encode as labels, even if they hold numbers. Words are encoded anyway.
+    missing : {"error", "drop", "fill"}
+        Refuse a missing number, drop its row, or put in the mean of the fitted rows.
+    test_share : float
+        Hold out this share of each class, and score the model on it. The choice is random, and
+        the same in every run.
+    predict : Table, optional
+        A table for ``Fit.predict``, to be checked now, before the search is paid for.
+    l2 : float
+        The penalty. The columns are standardised first, so it does not depend on their units.
+    optimizer : PSO, optional
+        The other keywords go to its ``optimize``.
+
+    Returns
+    -------
+    Fit
     """
     checks.real_number("l2", l2, 0)
+    checks.real_number("test_share", test_share, 0, 0.9)
+    checks.one_of("missing", missing, ("error", "drop", "fill"))
     target = table.name(target)
-    labels = _read_classes(table, target)
-    names = _choose_features(table, target, features, ignore)
-    samples = np.column_stack([table.numbers(name) for name in names])
-    is_constant = samples.min(axis=0) == samples.max(axis=0)
-    centres = np.where(is_constant, samples[0], samples.mean(axis=0))
-    scales = np.where(is_constant, 1.0, samples.std(axis=0))
-    kind = LogisticRegression if len(set(labels)) == 2 else SoftmaxRegression
-    model = kind((samples - centres) / scales, labels, l2)
+    unwanted = {target, *map(table.name, ignore)}
+    candidates = table.columns if features is None else map(table.name, features)
+    wanted = [name for name in dict.fromkeys(candidates) if name not in unwanted]
+    classes, labels = _read_classes(table._column(target), missing)
+    encoded = set(map(table.name, categorical))
+    chosen = choose_features(table, wanted, encoded, are_asked_for=features is not None)
+    names = [name for feature in chosen for name in feature.names]
+    if not names:
+        raise ValueError(f"{table.source}: has no column to predict {target!r} from")
+    if len(set(names)) < len(names):
+        raise ValueError(f"{table.source}: a column is named like an encoded word; rename it")
+    samples, is_dropped = encode(table, chosen, missing)
+    if predict is not None:
+        with warnings.catch_warnings(action="ignore"):  # They come with the prediction.
+            encode(predict, chosen, missing)
+    labels[is_dropped] = -1
+    classes, labels = _remaining_classes(table._column(target), classes, labels)
+    is_test = _hold_out(labels, test_share)
+    is_fitted = (labels >= 0) & ~is_test
+    test_samples = samples[is_test]
+    samples = samples if is_fitted.all() else samples[is_fitted]
+    centres, scales, is_constant = _standardise(samples, names)
+    kind = LogisticRegression if len(classes) == 2 else SoftmaxRegression
+    model = kind(samples, labels[is_fitted], l2)
+    del samples  # The model has its own copy.
     result = (optimizer or PSO()).optimize(model, **options)
 
     units = np.array(result.x, dtype=float).reshape(-1, len(names) + 1)
     if len(units) > 1:
         units -= units.mean(axis=0)  # Adding one row to all of a softmax's changes nothing.
     weights = np.where(is_constant, 0.0, units[:, :-1] / scales)
-    classes = model.classes.tolist()
     listed = classes[-len(units) :]
     rows = (dict(zip(names, row, strict=True)) for row in weights.tolist())
-    return Fit(
+    fitted = Fit(
         classes,
         dict(zip(listed, rows, strict=True)),
         dict(zip(listed, (units[:, -1] - weights @ centres).tolist(), strict=True)),
         model.accuracy(units.ravel()),
         result,
+        rows=len(table),
+        dropped_rows=int((labels < 0).sum()),
+        test_rows=len(test_samples),
+        _features=chosen,
+        _missing=missing,
+        _means=tuple(centres.tolist()),
+    )
+    if not len(test_samples):
+        return fitted
+    is_right = fitted._shares(test_samples).argmax(axis=1) == labels[is_test]
+    return replace(fitted, test_accuracy=float(is_right.mean()))
+
+
+def _read_classes(column: Column, missing: str) -> tuple[list[Any], Array]:
+    """Return the classes in order, and each row's index among them; -1 where it has none."""
+    factors = column.factor(MOST_SPELLINGS)
+    if factors is None:
+        raise _no_target(column, f"more than {MOST_SPELLINGS} different values")
+    meanings = column.meanings(*factors)
+    classes = sorted(set(meanings) - {None})
+    labels = np.array([-1 if each is None else classes.index(each) for each in meanings])
+    if missing == "error":
+        column.require_all(labels[factors[1]] < 0)
+    return classes, labels[factors[1]]
+
+
+def _remaining_classes(
+    column: Column, classes: list[Any], labels: Array
+) -> tuple[list[Any], Array]:
+    """Check the classes of the rows that were not dropped, and number them anew."""
+    sizes = np.bincount(labels[labels >= 0], minlength=len(classes))
+    count, rows = np.count_nonzero(sizes), sizes.sum()
+    if not 2 <= count <= min(MOST_LABELS, max(2, rows // 2)):
+        complete = " complete" * bool(rows < len(labels))
+        raise _no_target(column, f"{count} different values in {rows}{complete} rows")
+    for lone in np.flatnonzero(sizes == 1):
+        place = column.place(int((labels == lone).argmax()))
+        warn(f"{place}: {classes[lone]!r} is a class with only this row; is it misspelt?")
+    numbers = np.append(np.cumsum(sizes > 0) - 1, -1)
+    return [classes[k] for k in np.flatnonzero(sizes)], numbers[labels]
+
+
+def _no_target(column: Column, content: str) -> ValueError:
+    return ValueError(
+        f"{column.source}, column {column.name!r}: has {content}; a target must hold 2 to "
+        f"{MOST_LABELS} classes, each on several rows"
     )
 
 
-def _read_classes(table: Table, target: str) -> Array:
-    labels = table.labels(target)
-    classes, first_rows, sizes = np.unique(labels, return_index=True, return_counts=True)
-    count = len(classes)
-    if not 2 <= count <= min(_MOST_CLASSES, max(2, len(labels) // 2)):
+def _hold_out(labels: Array, share: float) -> Array:
+    """Choose that share of each class. The seed is fixed so that fits compare, and resume."""
+    is_test, rng = np.zeros(len(labels), bool), np.random.default_rng(0)
+    for label in range(labels.max() + 1) if share else ():
+        rows = np.flatnonzero(labels == label)
+        is_test[rng.permutation(rows)[: min(round(share * len(rows)), len(rows) - 1)]] = True
+    if share and not is_test.any():
+        raise ValueError(f"test_share: got {share}; that is not one row of any class")
+    return is_test
+
+
+def _standardise(samples: Array, names: list[str]) -> tuple[Array, Array, Array]:
+    """Fill the gaps and scale, in place. Return the centres, scales, and which never change."""
+    with np.errstate(all="ignore"):
+        for column in np.flatnonzero(np.isnan(samples).any(axis=0)):
+            is_gap = np.isnan(samples[:, column])
+            samples[is_gap, column] = 0.0 if is_gap.all() else samples[~is_gap, column].mean()
+        is_constant = samples.min(axis=0) == samples.max(axis=0)
+        centres = np.where(is_constant, samples[0], samples.mean(axis=0))
+        scales = np.where(is_constant, 1.0, samples.std(axis=0))
+    for column in np.flatnonzero(~np.isfinite(scales) | (scales == 0)):
         raise ValueError(
-            f"{table.source}, column {target!r}: has {count} different values in {len(labels)} "
-            f"rows; a target must hold 2 to {_MOST_CLASSES} classes, each on several rows"
+            f"the column {names[column]!r} is too large or small to square; rescale it"
         )
-    for row in first_rows[sizes == 1]:
-        note = f"{table.place(row, target)}: {labels[row].item()!r} is a class with only this row"
-        warnings.warn(f"{note}; is it misspelt?", ReadingWarning, 3)
-    return labels
-
-
-def _choose_features(
-    table: Table, target: str, features: Sequence[str] | None, ignore: Sequence[str]
-) -> list[str]:
-    unwanted = {target, *map(table.name, ignore)}
-    candidates = table.columns if features is None else map(table.name, features)
-    names = [name for name in dict.fromkeys(candidates) if name not in unwanted]
-    for name in list(names) if features is None else ():
-        if not (name and table.has_numbers(name)):
-            names.remove(name)
-            which = f"the column {name!r}, which has no numbers" if name else "a nameless column"
-            warnings.warn(f"{table.source}: left out {which}", ReadingWarning, 3)
-    if not names:
-        raise ValueError(f"{table.source}: has no column to predict {target!r} from")
-    return names
+    samples -= centres
+    samples /= scales
+    return centres, scales, is_constant

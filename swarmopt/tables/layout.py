@@ -1,121 +1,172 @@
-"""Finding the table in a text: its delimiter, its header, and the rows that belong to it."""
+"""Finding the table in a text: its header, and the rows that belong to it, stored by column."""
 
 from __future__ import annotations
 
-import csv
-import io
+import itertools
 import re
-from collections import Counter
-from typing import NamedTuple
+from array import array
+from collections.abc import Iterable, Iterator
 
-from swarmopt.tables.decoding import fold
-from swarmopt.tables.numerals import DECIMAL_MARKS, read_numeral
+from swarmopt.tables import header as headers
+from swarmopt.tables.decoding import fold, warn
+from swarmopt.tables.numerals import is_number
+from swarmopt.tables.rows import (
+    SAMPLED_LINES,
+    Dialect,
+    Row,
+    guess_delimiter,
+    lines_of,
+    split_rows,
+    trimmed,
+)
 
-_DELIMITERS = "\t;|, "
-"""In order of trust: a comma may be a decimal mark, and a space part of a name."""
-_SAMPLED_LINES = 200
+JOINT = "\0"
+"""Decoding has removed it from the text."""
+_CELLS_PER_BLOCK = 20_000
+_FEWEST_ROWS_PER_BLOCK = 50
+_MOST_PADDING = 10**7
 _SUMMARY = re.compile(r"(grand |sub-?)?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 
 
-class Row(NamedTuple):
-    """Trimmed cells, and the line on which they end."""
+class Layout:
+    """The table without titles, comments, units, totals, and empty rows and columns.
 
-    line: int
-    cells: list[str]
+    Attributes:
+        names: The header's cells.
+        header_line: Where they are; 0 if the columns are only numbered.
+        lines: Where each row begins.
+        blocks: For each column, its cells joined into a few strings. A string per cell would take
+            ten times the memory.
+    """
 
+    names: list[str]
 
-class Layout(NamedTuple):
-    """A header, rows of its width, and the rows of units or totals that were left out."""
+    def __init__(
+        self,
+        pieces: Iterable[str],
+        source: str,
+        delimiter: str | None,
+        quote: str | None,
+        header: int | None,
+        keep_rows: bool,
+    ) -> None:
+        self.source, self._keep_rows = source, keep_rows
+        self.lines = array("q")
+        self._padding, self._has_doubted_quote = 0, False
+        body = self._take_header(self._split(lines_of(pieces), delimiter, quote), header)
+        self.blocks: list[list[str]] = [[] for _ in self.names]
+        self._store_all(self._data_rows(body))
+        if not self.lines:
+            raise self._no_table()
+        used = [
+            (name, blocks)
+            for name, blocks in zip(self.names, self.blocks, strict=True)
+            if name or any(block.strip(JOINT) for block in blocks)
+        ]
+        self.names, self.blocks = [name for name, _ in used], [blocks for _, blocks in used]
 
-    delimiter: str
-    header: Row
-    rows: list[Row]
-    left_out: list[Row]
+    def _split(self, lines: Iterator[str], given: str | None, quote: str | None) -> Iterator[Row]:
+        sample = list(itertools.islice(lines, SAMPLED_LINES))
+        if declared := re.match(r'"?sep=([^"\n])', "".join(sample[:1]), re.IGNORECASE):
+            given, sample[0] = given or declared[1], "\n"
+        self.delimiter = given or guess_delimiter(sample, quote)
+        dialect = Dialect(self.delimiter, quote)
+        return split_rows(itertools.chain(sample, lines), dialect, self.source)
 
+    def _take_header(self, rows: Iterator[Row], given: int | None) -> Iterator[Row]:
+        """Set the names, and return the rows below them and below any units."""
+        if given:
+            rows = itertools.dropwhile(lambda row: row[0] < given, rows)
+        raw = list(itertools.islice(rows, SAMPLED_LINES))
+        sample = [(line, trimmed(cells)) for line, cells in raw]
+        if given and not (sample and sample[0][0] == given):
+            raise ValueError(f"header: got {given}; that line of {self.source} holds no names")
+        if len(sample) < (1 if given == 0 else 2):
+            raise self._no_table()
+        if given == 0:
+            start = headers.find_first_row(sample)
+            self.header_line = 0
+            self.names = [str(k) for k in range(1, len(sample[start][1]) + 1)]
+            return itertools.chain(raw[start:], rows)
+        start = 0 if given else headers.find_header(sample, self.source)
+        self.header_line, self.names = sample[start]
+        for line, cells in raw[: start + 1]:
+            self._check_quotes(line, cells)
+        if not given and all(map(is_number, filter(None, self.names))):
+            self._warn(self.header_line, "these numbers were taken for names", "--header none")
+        if not self._keep_rows and headers.begins_with_units(sample[start + 1 :]):
+            start += 1
+            self._warn(sample[start][0], "left out as units", "--keep-rows")
+        return itertools.chain(raw[start + 1 :], rows)
 
-def find_layout(text: str, source: str, delimiter: str | None) -> Layout:
-    """Split the text into cells, leaving out titles, comments, and empty rows and columns."""
-    if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):
-        delimiter, text = delimiter or declared[1], text[declared.end() :]
-    if delimiter is None:
-        sample = "\n".join(text.split("\n", _SAMPLED_LINES)[:_SAMPLED_LINES])
-        delimiter = max(_DELIMITERS, key=lambda each: _regularity(sample, each))
-    rows = _split(text, delimiter, source)
-    if len(rows) < 2:
-        raise ValueError(f"{source}: has no table; it needs a header and rows below it")
-    start = _header_index(rows, source)
-    header = rows[start]
-    names = list(map(fold, header.cells))
-    body = [row for row in rows[start + 1 :] if list(map(fold, row.cells)) != names]
-    summaries = [row for row in body[-1:] if _is_summary(row, body)]
-    units = body[:1] if len(body) > 2 and not _has_number(body[0]) and _has_number(body[1]) else []
-    body = body[len(units) : len(body) - len(summaries)]
-    for row in body:
-        if any(row.cells[len(names) :]):
+    def _data_rows(self, rows: Iterator[Row]) -> Iterator[Row]:
+        """Yield rows of the header's width. Only one that stands out gets a closer look."""
+        width, folded = len(self.names), list(map(fold, self.names))
+        words = [k for k, name in enumerate(self.names) if name and not is_number(name)]
+        may_repeat = bool(words) and not self._keep_rows
+        key = words[0] if words else 0
+        key_name = self.names[key].casefold()
+        for line, cells in rows:
+            if len(cells) != width:
+                cells = self._fit_width(line, cells)
+            is_suspect = may_repeat and cells[key].strip().casefold() == key_name
+            if not (is_suspect and list(map(fold, cells)) == folded):
+                yield line, cells
+            elif trimmed(cells) != self.names:
+                self._warn(line, "left out as a repeat of the header", "--keep-rows")
+
+    def _fit_width(self, line: int, cells: list[str]) -> list[str]:
+        width = len(self.names)
+        self._padding += max(0, width - len(cells) - 10)
+        if any(map(str.strip, cells[width:])) or self._padding > _MOST_PADDING:
+            self._check_quotes(line, cells)
+            model = f"the header on line {self.header_line}" if self.header_line else "the table"
             raise ValueError(
-                f"{source}, line {row.line}: has {len(row.cells)} cells, but the header on line "
-                f"{header.line} has {len(names)}; put quotes around a cell with {delimiter!r}"
+                f"{self.source}, line {line}: has {len(cells)} cells, but {model} has {width}; "
+                f"put quotes around a cell with {self.delimiter!r}, or give --delimiter or --header"
             )
-        row.cells.extend([""] * (len(names) - len(row.cells)))
-    used = [k for k in range(len(names)) if names[k] or any(row.cells[k] for row in body)]
-    header, *body = (Row(row.line, [row.cells[k] for k in used]) for row in (header, *body))
-    return Layout(delimiter, header, body, units + summaries)
+        return cells[:width] + [""] * (width - len(cells))
 
+    def _store_all(self, rows: Iterator[Row]) -> None:
+        size = max(_FEWEST_ROWS_PER_BLOCK, _CELLS_PER_BLOCK // len(self.names))
+        waiting = list(itertools.islice(rows, 1))
+        while more := list(itertools.islice(rows, size)):
+            self._store([*waiting, *more[:-1]])
+            waiting = more[-1:]
+        for line, cells in waiting:  # The very last row.
+            if self.lines and not self._keep_rows and self._is_summary(trimmed(cells)):
+                self._warn(line, "left out as totals", "--keep-rows")
+            else:
+                self._store(waiting)
 
-def is_number(cell: str) -> bool:
-    """Tell whether the cell is a number with either decimal mark."""
-    return any(read_numeral(cell, mark) is not None for mark in DECIMAL_MARKS)
+    def _store(self, rows: list[Row]) -> None:
+        lines, cells = zip(*rows, strict=True)
+        self.lines.extend(lines)
+        for blocks, column in zip(self.blocks, zip(*cells, strict=True), strict=True):
+            block = JOINT.join(column)
+            for row in rows if "\n" in block else ():
+                self._check_quotes(*row)
+            has_spaces = block.split(None, 1) != [block]
+            blocks.append(JOINT.join(trimmed(column)) if has_spaces else block)
 
+    def _check_quotes(self, line: int, cells: list[str]) -> None:
+        """Point out a cell of several lines, if most of them would pass for rows."""
+        parts = self.delimiter.join(cells).rstrip("\n").split("\n")
+        filled = list(filter(None, parts))
+        full = sum(part.count(self.delimiter) >= len(self.names) - 1 for part in filled)
+        if 2 * full > len(filled) > 1 and not self._has_doubted_quote:
+            self._has_doubted_quote = True
+            problem = f"a quote joins the lines up to {line + len(parts) - 1} into one row"
+            self._warn(line, problem, "--quote none")
 
-def _has_number(row: Row) -> bool:
-    return any(map(is_number, row.cells))
+    def _is_summary(self, cells: list[str]) -> bool:
+        """Tell whether a row begins with a word such as "Total", which no other row has there."""
+        column, word = next((k, cell) for k, cell in enumerate(cells) if cell)
+        others = (block.split(JOINT) for block in self.blocks[column])
+        return bool(_SUMMARY.fullmatch(word)) and not any(word in each for each in others)
 
+    def _warn(self, line: int, guess: str, option: str) -> None:
+        warn(f"{self.source}, line {line}: {guess}. If that is wrong, give {option}")
 
-def _split(text: str, delimiter: str, source: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
-    try:
-        for raw in reader:
-            cells = [" ".join(cell.split()) for cell in raw]
-            is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
-            if any(cells) and not is_comment:
-                rows.append(Row(reader.line_num, cells))
-    except csv.Error as error:
-        raise ValueError(f"{source}, line {reader.line_num}: {error}; is a quote open?") from None
-    return rows
-
-
-def _regularity(sample: str, delimiter: str) -> bool:
-    """Tell whether most lines have the same number of cells, and more than one."""
-    widths = Counter(len(row.cells) for row in _split(sample, delimiter, "the table"))
-    return any(width > 1 and 2 * count >= widths.total() for width, count in widths.items())
-
-
-def _header_index(rows: list[Row], source: str) -> int:
-    """Return the last full row of words above the first full row with numbers."""
-    widths = Counter(sum(map(bool, row.cells)) for row in rows[:_SAMPLED_LINES])
-    usual = max(widths, key=lambda width: (widths[width], width))
-    header = None
-    for index, row in enumerate(rows):
-        filled = [cell for cell in row.cells if cell]
-        numbers = sum(map(is_number, filled))
-        if len(filled) < min(usual, max(2, usual - 1)):
-            continue
-        if header is not None and numbers:
-            return header
-        if numbers and 2 * numbers >= len(filled) >= usual and (filled[1:] or usual == 1):
-            if not row.cells[0].endswith(":"):
-                raise ValueError(
-                    f"{source}, line {row.line}: numbers come before any header; "
-                    "add a line that names the columns"
-                )
-        elif header is None or len(filled) >= sum(map(bool, rows[header].cells)):
-            header = index
-    return next((k for k, row in enumerate(rows) if sum(map(bool, row.cells)) >= usual), 0)
-
-
-def _is_summary(row: Row, body: list[Row]) -> bool:
-    """Tell whether a row begins with a word such as "Total", which no other row has there."""
-    column, word = next((k, cell) for k, cell in enumerate(row.cells) if cell)
-    alike = sum(other.cells[column : column + 1] == [word] for other in body)
-    return alike == 1 and bool(_SUMMARY.fullmatch(word))
+    def _no_table(self) -> ValueError:
+        return ValueError(f"{self.source}: has no table; it needs a header and rows below it")

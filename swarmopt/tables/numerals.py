@@ -21,9 +21,13 @@ DECIMAL_MARKS = tuple(_FORMS)
 def read_numeral(cell: str, decimal: str) -> float | None:
     """Return the finite number that the cell shows with this decimal mark, if it shows one.
 
+    The mark "any" stands for either, in a number whose thousands are not marked.
+
     >>> read_numeral("1.234,5", ","), read_numeral("(12 %)", "."), read_numeral("1,5", ".")
     (1234.5, -0.12, None)
     """
+    if decimal == "any":
+        return read_numeral(cell.replace(",", "."), ".")
     form, exponent = _FORMS[decimal], ""
     if not form.fullmatch(cell):
         cell, exponent = _undress(cell)
@@ -32,6 +36,11 @@ def read_numeral(cell: str, decimal: str) -> float | None:
     plain = cell.replace(",", "") if decimal == "." else cell.replace(".", "").replace(",", ".")
     number = float(plain + exponent)
     return number if math.isfinite(number) else None
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether the cell is a number with either decimal mark."""
+    return any(read_numeral(cell, mark) is not None for mark in DECIMAL_MARKS)
 
 
 def _undress(cell: str) -> tuple[str, str]:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-import unicodedata
-import warnings
-from collections import Counter
-from functools import cached_property
+import copy
+import itertools
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from swarmopt._core import checks
 from swarmopt.protocols import Array
-from swarmopt.tables.decoding import PathLike, ReadingWarning, fold, read_text
-from swarmopt.tables.layout import Layout, find_layout, is_number
-from swarmopt.tables.numerals import DECIMAL_MARKS, read_numeral
+from swarmopt.tables.column import Column, Reading
+from swarmopt.tables.decoding import PathLike, fold, read_pieces
+from swarmopt.tables.layout import JOINT, Layout
+from swarmopt.tables.numerals import DECIMAL_MARKS, is_number, read_numeral
 
-_TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-"}
+_SAMPLED_ROWS = 1000
+_SAMPLED_CELLS = 100_000
 
 
 class Table:
@@ -27,104 +28,77 @@ class Table:
         columns: The names in the header. A column without one has the name "".
     """
 
-    def __init__(self, source: str, layout: Layout, decimal: str | None) -> None:
-        self.source = source
-        self.columns = layout.header.cells
-        self._layout = layout
-        self._given_decimal = decimal
+    def __init__(self, layout: Layout, reading: Reading) -> None:
+        self.source, self.columns = layout.source, layout.names
+        self._layout, self._reading = layout, reading
+        self._indices: dict[str, list[int]] = {}
+        for index, name in enumerate(self.columns):
+            self._indices.setdefault(name, []).append(index)
 
     def __len__(self) -> int:
-        return len(self._layout.rows)
+        return len(self._layout.lines)
 
     def __repr__(self) -> str:
         return f"<Table of {len(self)} rows: {', '.join(self.columns)}>"
 
     def name(self, column: str) -> str:
         """Return the header's spelling of a column's name."""
-        matches = [name for name in self.columns if name == column] or [
-            name for name in self.columns if fold(name) == fold(column)
+        return self.columns[self._index(column)]
+
+    def numbers(self, column: str) -> Array:
+        """Return a column of numbers. Yes and no, or true and false, count as 1 and 0."""
+        cells = self._column(column)
+        values = cells.numbers()
+        cells.require_all(np.isnan(values))
+        return values
+
+    def labels(self, column: str) -> Array:
+        """Return a column of labels. Those that differ only in case, or as 1 and 1.0, are one."""
+        cells = self._column(column)
+        factors = cells.factor()
+        assert factors is not None
+        labels = cells.meanings(*factors)
+        cells.require_all(np.array([label is None for label in labels])[factors[1]])
+        return np.array(labels)[factors[1]]
+
+    def has_numbers(self, column: str) -> bool:
+        """Tell whether any cell of the column is a number, or a word that counts as one."""
+        truths = ("yes", "no", "true", "false")
+        return any(is_number(cell) or cell.lower() in truths for cell in self._column(column))
+
+    def place(self, row: int, column: str) -> str:
+        """Say where in the file a cell is, for a message."""
+        return f"{self.source}, line {self._layout.lines[row]}, column {column!r}"
+
+    def _numbered_like(self, model: Table, target: str) -> Table:
+        """Without a header, a table that lacks the target takes the numbers of one that has it."""
+        if self._layout.header_line or len(self.columns) != len(model.columns) - 1:
+            return self
+        layout = copy.copy(self._layout)
+        layout.names = [name for name in model.columns if name != model.name(target)]
+        return Table(layout, self._reading)
+
+    def _column(self, column: str | int) -> Column:
+        index = column if isinstance(column, int) else self._index(column)
+        name = self.columns[index] if isinstance(column, int) else column
+        return Column(self._layout, index, name, self._reading)
+
+    def _index(self, column: str) -> int:
+        matches = self._indices.get(column) or [
+            index for index, name in enumerate(self.columns) if fold(name) == fold(column)
         ]
-        where = f"{self.source}, line {self._layout.header.line}"
+        line = self._layout.header_line
+        where = f"{self.source}, line {line}" if line else self.source
         if not matches:
             hint = checks.suggestion(column, self.columns)
+            doubt = ". If that is no header, give --header none, or its line" * (line and not hint)
             raise ValueError(
-                f"{where}: no column {column!r}{hint}; the header has {', '.join(self.columns)}"
+                f"{where}: no column {column!r}{hint}; the header has "
+                f"{', '.join(self.columns)[:500]}{doubt}"
             )
         if len(matches) > 1:
             raise ValueError(f"{where}: {len(matches)} columns are named {column!r}; rename one")
         return matches[0]
-
-    def numbers(self, column: str) -> Array:
-        """Return a column of numbers. Yes and no, or true and false, count as 1 and 0."""
-        cells = self._cells(column)
-        if all(cell.lower() in _TRUTHS for _, cell in cells):
-            return np.array([_TRUTHS[cell.lower()] for _, cell in cells])
-        return np.array([self._number(row, column, cell) for row, cell in cells])
-
-    def labels(self, column: str) -> Array:
-        """Return a column of labels. Those that differ only in case, or as 1 and 1.0, are one."""
-        cells = [cell for _, cell in self._cells(column)]
-        numbers = {cell: read_numeral(cell, self._decimal or ".") for cell in set(cells)}
-        if None not in numbers.values():
-            values = np.array([numbers[cell] for cell in cells])
-            is_whole = (values % 1 == 0).all() and abs(values).max(initial=0) < 2**53
-            return values.astype(int) if is_whole else values
-        spellings: dict[str, str] = {}
-        counts = Counter(cells).most_common()
-        usual = {cell: spellings.setdefault(_gist(cell), cell) for cell, _ in counts}
-        return np.array([usual[cell] for cell in cells])
-
-    def has_numbers(self, column: str) -> bool:
-        """Tell whether any cell of the column is a number, or a word that counts as one."""
-        index = self.columns.index(self.name(column))
-        cells = (row.cells[index] for row in self._layout.rows)
-        return any(is_number(cell) or cell.lower() in _TRUTHS for cell in cells)
-
-    def place(self, row: int, column: str) -> str:
-        """Say where in the file a cell is, for a message."""
-        return f"{self.source}, line {self._layout.rows[row].line}, column {column!r}"
-
-    def _cells(self, column: str) -> list[tuple[int, str]]:
-        index = self.columns.index(self.name(column))
-        cells = list(enumerate(row.cells[index] for row in self._layout.rows))
-        for row, cell in cells:
-            if cell.lower() in _MISSING:
-                shown = f" ({cell!r})" if cell else ""
-                raise self._fault(
-                    row, column, f"the value is missing{shown}; fill or delete the row"
-                )
-        return cells
-
-    def _number(self, row: int, column: str, cell: str) -> float:
-        number = read_numeral(cell, self._decimal or ".")
-        if self._decimal is None and number != read_numeral(cell, ","):
-            problem = f"{cell!r} may have a decimal or a thousands mark; give decimal as '.' or ','"
-            raise self._fault(row, column, problem)
-        if number is None:
-            problem = f"{cell!r} is not a number with the decimal mark {self._decimal or '.'!r}"
-            raise self._fault(row, column, f"{problem}; correct it, or ignore the column")
-        return number
-
-    @cached_property
-    def _decimal(self) -> str | None:
-        """The mark under which more cells make sense; None if that does not tell."""
-        if self._given_decimal:
-            return self._given_decimal
-        cells = {cell for row in self._layout.rows[:1000] for cell in row.cells}
-        points, commas = (
-            sum(read_numeral(cell, mark) is not None for cell in cells) for mark in DECIMAL_MARKS
-        )
-        if points != commas:
-            return "." if points > commas else ","
-        has_commas = any("," in cell and read_numeral(cell, ",") is not None for cell in cells)
-        return "." if self._layout.delimiter != ";" and not has_commas else None
-
-    def _fault(self, row: int, column: str, problem: str) -> ValueError:
-        return ValueError(f"{self.place(row, column)}: {problem}")
-
-
-def _gist(label: str) -> str:
-    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
 
 
 def read_table(
@@ -133,13 +107,74 @@ def read_table(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    header: int | str | None = None,
+    quote: str = '"',
+    keep_rows: bool = False,
+    missing_values: Collection[str] | None = None,
+    exact_labels: bool = False,
 ) -> Table:
-    """Read a CSV file with a header. What is not given is worked out from the file."""
-    checks.one_of("decimal", decimal, (None, *DECIMAL_MARKS))
+    """Read a CSV file. What is not given is worked out from the file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    delimiter : str, optional
+        The character between cells, or "tab".
+    decimal : {".", ",", "any"}, optional
+        The decimal mark. With "any" both are one, and neither groups thousands.
+    encoding : str, optional
+        Such as "cp1251".
+    header : int or "none", optional
+        The line of the names, from 1. With "none" the columns are called "1", "2" and so on.
+    quote : str
+        The character that may enclose a cell, or "none".
+    keep_rows : bool
+        Keep the rows that look like units, totals or a repeated header.
+    missing_values : collection of str, optional
+        What stands for a missing value beside a blank, in place of NA, N/A, NaN, null, ? and -.
+    exact_labels : bool
+        Keep labels apart that differ only in case, or as 1.1 and 1.10.
+
+    Returns
+    -------
+    Table
+    """
+    checks.one_of("decimal", decimal, (None, *DECIMAL_MARKS, "any"))
     delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter
-    if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+    if quote != "none" and (len(quote) != 1 or quote.isspace()):
+        raise ValueError(f"quote: got {quote!r}; must be one character, or 'none'")
+    enclosing = None if quote == "none" else quote
+    if delimiter is not None and (len(delimiter) != 1 or delimiter in ("\r", "\n", enclosing)):
         raise ValueError(f"delimiter: got {delimiter!r}; must be one character, or 'tab'")
-    layout = find_layout(read_text(path, encoding), str(path), delimiter)
-    for row in layout.left_out:
-        warnings.warn(f"{path}, line {row.line}: left out as units or totals", ReadingWarning, 2)
-    return Table(str(path), layout, decimal)
+    pieces = read_pieces(path, encoding)
+    layout = Layout(pieces, str(path), delimiter, enclosing, _header_line(header), keep_rows)
+    if missing_values is not None:
+        is_one = isinstance(missing_values, str)
+        missing_values = set(map(str, [missing_values] if is_one else missing_values))
+    mark = decimal or _guess_decimal(layout)
+    return Table(layout, Reading(mark, decimal is not None, missing_values, exact_labels))
+
+
+def _header_line(header: Any) -> int | None:
+    word = str(header).lower()
+    if header is None or word.isdecimal():
+        return None if header is None else int(word)
+    if word not in ("none", "no", "false"):
+        raise ValueError(f"header: got {header!r}; must be the number of a line, or 'none'")
+    return 0
+
+
+def _guess_decimal(layout: Layout) -> str | None:
+    """Return the mark under which more cells make sense; None if that does not tell."""
+    rows = min(_SAMPLED_ROWS, max(10, _SAMPLED_CELLS // len(layout.names)))
+    cells: set[str] = set()
+    for blocks in layout.blocks:
+        cells.update(itertools.islice((c for block in blocks for c in block.split(JOINT)), rows))
+    points, commas = (
+        sum(read_numeral(cell, mark) is not None for cell in cells) for mark in DECIMAL_MARKS
+    )
+    if points != commas:
+        return "." if points > commas else ","
+    has_commas = any("," in cell and read_numeral(cell, ",") is not None for cell in cells)
+    return "." if layout.delimiter != ";" and not has_commas else None

@@ -33,9 +33,8 @@ SAME = {
     "empty rows": CLEAN.replace("\n2", "\n\n  \n,,\n2") + ",,\n\n",
     "empty columns": re.sub("(?m)^(.+)$", r",\1,", CLEAN),
     "repeated header": CLEAN.replace("\n2", "\nGröße,net pay,label\n2"),
-    "case and spaces": CLEAN.replace("net pay", " NET  Pay ").replace("7,süß", '7 , "Süß "'),
+    "case and spaces": CLEAN.replace("net pay", " NET  Pay ").replace("7,süß", '7 , "süß "'),
     "separate accents": CLEAN.replace("7,sü", "7,su\N{COMBINING DIAERESIS}"),
-    "typed label": CLEAN.replace("7,süß", "7,\N{FULLWIDTH LATIN SMALL LETTER S}üß."),
     "padding": CLEAN.replace("7,süß", "7,süß\0"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "minus sign": CLEAN.replace("-", "\N{MINUS SIGN}"),
@@ -68,6 +67,8 @@ def test_a_variant_gives_the_clean_files_values(tmp_path, name):
         (CLEAN.encode().replace("7,sü".encode(), b"7,s\xfc"), "line 4: not UTF-8"),
         (CLEAN.replace("label\n", "label\ncm,EUR,\n"), "line 2: left out"),
         (CLEAN + "Total,21241.75,\n", "line 5: left out"),
+        (CLEAN.replace("7,süß", "7,\N{FULLWIDTH LATIN CAPITAL LETTER S}üß."), "line 4.*one label"),
+        (CLEAN.replace("\n2", "\nGRÖßE,Net pay,Label\n2"), "line 3: left out as a repeat"),
     ],
 )
 def test_an_assumption_is_announced(tmp_path, content, warning):
@@ -110,13 +111,100 @@ def test_a_column_of_remarks_is_left_out_unless_it_is_asked_for(tmp_path):
     table = table_of(tmp_path, "u,note,y\n1,ok,a\n2,,b\n3,ok,a\n4,ok,b\n")
     with pytest.warns(ReadingWarning, match="left out the column 'note'"):
         assert list(fit(table, "y", optimizer=PSO(maxfev=50)).coefficients["b"]) == ["u"]
-    with pytest.raises(ValueError, match="line 3, column 'note'"):
-        fit(table, "y", features=["note"])
+    model = fit(table, "y", features=["note"], optimizer=PSO(maxfev=50))
+    assert list(model.coefficients["b"]) == ["note=(missing)"]
 
 
-def test_a_label_has_its_usual_spelling_or_is_a_number(tmp_path):
-    assert set(table_of(tmp_path, "a,b\n1,UP\n2,up\n3,up\n").labels("b")) == {"up"}
-    assert table_of(tmp_path, "a,b\n1,1.0\n2,1\n3,10\n").labels("b").tolist() == [1, 1, 10]
+@pytest.mark.parametrize(
+    ("cells", "merged"),
+    [
+        (["Aa", "AA", "AA", "BB"], ["AA", "AA", "AA", "BB"]),
+        (["1.1", "1.10", "2", "2"], [1.1, 1.1, 2, 2]),
+        (["01", "1", "10", "1"], [1, 1, 10, 1]),
+    ],
+)
+def test_merged_labels_are_named_and_can_stay_apart(tmp_path, cells, merged):
+    content = "a,b\n" + "".join(f"0.5,{cell}\n" for cell in cells)
+    with pytest.warns(ReadingWarning, match=f"'{cells[0]}'.*one label.*--exact-labels"):
+        assert table_of(tmp_path, content).labels("b").tolist() == merged
+    assert table_of(tmp_path, content, exact_labels=True).labels("b").tolist() == cells
+
+
+@pytest.mark.parametrize("delimiter", ",;\t|")
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ["land 1990 2000 2010 kind", "A 1.5 2 3 a", "B 2 1 3 b", "C 3 5 1 a"],
+        ["2019 2020 kind", "7 2 1", "2 1 0", "3 5 1"],
+        ["0 1 y", "1.5 2 a", "2 1 b", "3 5 a"],
+        ["rash days ill", "yes  no", "no 3 no", "yes 4 yes"],
+        ["rash days ill", "yes NA no", "no 3 no", "yes 4 yes"],
+        ["rash days ill", "yes few no", "no 3 no", "yes 4 yes"],
+        ["spam size", "spam 1", "ham 2", "ham 3"],
+    ],
+)
+def test_the_first_line_is_the_header_and_no_row_is_lost(tmp_path, rows, delimiter):
+    table = table_of(tmp_path, "\n".join(rows).replace(" ", delimiter))
+    assert (table.columns, len(table)) == (rows[0].split(), 3)
+
+
+@pytest.mark.parametrize(("inner", "outer"), ["|,", ";,", "\t,", "|;", ",;", ",\t"])
+def test_the_delimiter_is_the_one_that_splits_the_header(tmp_path, inner, outer):
+    content = "tags/size\nred+old/1\nblue+new/2\nred+new/3\n"
+    table = table_of(tmp_path, content.translate(str.maketrans("+/", inner + outer)))
+    assert table.numbers("size").tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+@pytest.mark.parametrize("closing", ['9" nail', '9"', "nail"])
+def test_a_quote_that_swallows_rows_is_pointed_out(tmp_path, delimiter, closing):
+    content = f'a/note\n1/ok\n2/"big\n3/ok\n4/{closing}\n5/ok\n'.replace("/", delimiter)
+    with pytest.warns(ReadingWarning, match=r"line 3: a quote joins.*--quote none"):
+        table_of(tmp_path, content)
+    assert table_of(tmp_path, content, quote="none").numbers("a").tolist() == [1, 2, 3, 4, 5]
+
+
+def test_a_cell_of_several_lines_is_one_cell(tmp_path):
+    table = table_of(tmp_path, 'a,b,note\n1,2,"well,\nso"\n3,4,ok\n')
+    assert table.labels("note").tolist() == ["well, so", "ok"]
+
+
+@pytest.mark.parametrize("marks", [".,", ",."])
+def test_a_mark_taken_for_thousands_is_pointed_out(tmp_path, marks):
+    content = "a;b\n1;0+5\n4/125;1+5\n".translate(str.maketrans("/+", marks))
+    with pytest.warns(ReadingWarning, match=r"line 3, column 'a'.*read as 4125.*--decimal any"):
+        table_of(tmp_path, content).numbers("a")
+    table = table_of(tmp_path, content, decimal="any")
+    assert [*table.numbers("a"), *table.numbers("b")] == [1, 4.125, 0.5, 1.5]
+
+
+def test_a_label_may_look_like_a_missing_value(tmp_path):
+    table = table_of(tmp_path, "a,sign,area,sex\n1,+,NA,F\n2,-,EU,NA\n")
+    assert table.labels("sign").tolist() == ["+", "-"]
+    with pytest.warns(ReadingWarning, match="'NA' was read as a label"):
+        assert table.labels("area").tolist() == ["NA", "EU"]
+    with pytest.raises(ValueError, match=r"missing.*--missing-values blank"):
+        table.labels("sex")
+    table = read_table(table.source, missing_values=["blank"])
+    assert table.labels("sex").tolist() == ["F", "NA"]
+
+
+def test_every_guess_about_rows_can_be_overridden(tmp_path):
+    content = "0,1\n5,6\n7,8\n"
+    with pytest.warns(ReadingWarning, match=r"taken for names.*--header none"):
+        assert len(table_of(tmp_path, content)) == 2
+    assert table_of(tmp_path, content, header="none").numbers("2").tolist() == [1, 6, 8]
+    assert table_of(tmp_path, content, header=2).numbers("5").tolist() == [7]
+    assert len(table_of(tmp_path, "a,b\ncm,kg\n1,2\na,b\nmean,4\n", header=1, keep_rows=True)) == 4
+
+
+def test_a_long_table_keeps_its_values_and_its_line_numbers(tmp_path):
+    values = np.random.default_rng(0).normal(size=60_000).tolist()
+    content = "a;b\r\n" + "".join(f"{value};1\r\n" for value in values).replace(".", ",")
+    table = table_of(tmp_path, content + "0;1_0\r\n")
+    assert table.numbers("a").tolist() == [*values, 0]
+    with pytest.raises(ValueError, match="line 60002, column 'b': '1_0' is not a number"):
+        table.numbers("b")
 
 
 @pytest.mark.parametrize("classes", [["no", "yes"], ["a", "b", "c"]])

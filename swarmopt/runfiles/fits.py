@@ -1,0 +1,72 @@
+"""The job ``fit``: a table in; a model, and perhaps predictions for another table, out."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from swarmopt import PSO, tables
+from swarmopt.runfiles import memory
+from swarmopt.runfiles.engines import launched_rank
+from swarmopt.runfiles.settings import Settings
+from swarmopt.runfiles.sitting import Sitting
+from swarmopt.tables.predictions import write_predictions
+
+_READING = ("delimiter", "decimal", "encoding", "header", "quote", "keep_rows", "exact_labels")
+
+
+def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit:
+    """Fit the model. Whatever is wrong with either table shows before the search begins."""
+    settings.require("data", "target")
+    with settings.blame():
+        output = _predictions_path(settings)
+        table = _read(settings, "data")
+        other = _read(settings, "predict") if output else None
+        if other is not None:
+            other = other._numbered_like(table, settings.get("target"))
+        memory.require_room(settings.get("n_particles"), len(table.columns))
+        sitting = Sitting(settings, watchers)
+        with sitting.optimizer(PSO, without=("target",)) as optimizer:
+            fit = tables.fit(
+                table,
+                settings.get("target"),
+                features=_columns(settings, "features", table) or None,
+                ignore=_columns(settings, "ignore", table),
+                categorical=_columns(settings, "categorical", table),
+                predict=other,
+                optimizer=optimizer,
+                **settings.given(["l2", "missing", "test_share"]) | sitting.options,
+            )
+    sitting.conclude(fit.result)
+    if output and other and launched_rank() == 0:
+        write_predictions(output, fit, other)
+        fit.result["predictions"] = str(output)
+    return fit
+
+
+def _read(settings: Settings, key: str) -> tables.Table:
+    reading = settings.given(_READING)
+    if "missing_values" in settings:
+        reading["missing_values"] = settings.items("missing_values")
+    return tables.read_table(settings.get(key), **reading)
+
+
+def _predictions_path(settings: Settings) -> Path | None:
+    if "predict" not in settings:
+        if "predictions" in settings:
+            raise ValueError("predictions: has no use without a file for 'predict'")
+        return None
+    source = settings.get("predict")
+    path: Path = settings.get("predictions") or source.with_name(f"{source.stem}-predictions.csv")
+    if path.exists() and any(map(path.samefile, (source, settings.get("data")))):
+        raise ValueError(f"predictions: {path} is a table to be read")
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"predictions: {path} must be a file in a folder that exists")
+    return path
+
+
+def _columns(settings: Settings, name: str, table: tables.Table) -> list[str]:
+    """Return the columns listed, where commas separate names unless they are part of one."""
+    items = map(str, settings.items(name))
+    groups = ([item] if item in table.columns else item.split(",") for item in items)
+    return [column.strip() for group in groups for column in group]
