@@ -3,11 +3,7 @@
 from __future__ import annotations
 
 import copy
-import json
 import os
-import re
-import sqlite3
-import time
 from collections.abc import Iterable, Mapping
 from itertools import repeat
 from pathlib import Path
@@ -21,11 +17,10 @@ from swarmopt._run.result import Result
 from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
 from swarmopt.records.provenance import describe
-from swarmopt.records.schema import SWARM_ARRAYS, insert_rows, pack, transaction
+from swarmopt.records.schema import SWARM_ARRAYS, pack
+from swarmopt.records.writer import Writer
 from swarmopt.statistics import Statistic
 
-_SECONDS_BETWEEN_WRITES = 1.0
-_MOST_WAITING_BYTES = 2**24
 _FLOAT_ITERATIONS = "iterations (run, nit, nfev, fun, maxcv, x)"
 
 
@@ -33,7 +28,8 @@ class Recorder:
     """Add a run to an SQLite file: its settings, the best of each iteration, and more on request.
 
     Rows are written about once a second, so a killed run leaves all but its last second. A run
-    that continues from a checkpoint continues its record.
+    that continues from a checkpoint continues its record. A file that cannot be written once the
+    run is under way draws a warning, and never costs the result.
 
     Args:
         path: The file. Runs that it holds already are kept.
@@ -53,16 +49,19 @@ class Recorder:
         notes: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path).absolute()
-        self.run: int | None = None
-        """The number of the latest run in the file that this object wrote."""
+        self._has_begun = False
         self._label, self._notes = label, notes or {}
         self._every = None if particles is None else checks.whole_number("particles", particles, 1)
         self._statistics = _own_statistics(statistics)
         for statistic in self._statistics:
             statistic.sink = self._note_statistic
-        self._waiting: dict[str, list[tuple[Any, ...]]] = {}
         self._latest_x: bytes | str | None = None
         self._latest_nit = -1
+
+    @property
+    def run(self) -> int | None:
+        """The number of the latest run in the file that this object wrote."""
+        return self._writer.run if self._has_begun else None
 
     def next_due(self, nit: int) -> int:
         """Return the next iteration to be shown. The best of those between is told afterwards."""
@@ -76,10 +75,8 @@ class Recorder:
     def on_start(self, result: Result) -> None:
         """Add the run to the file, or find it there if it is being continued."""
         if self._writes:
-            row = describe(self._context, self._label, self._notes)
-            with transaction(self.path, write=True) as connection:
-                continued = _reopen(connection, row, result)
-                self.run = continued or _insert(connection, row)
+            self._writer.begin(describe(self._context, self._label, self._notes), result)
+            self._has_begun = True
         self.on_iteration(result)
         if result.nit:  # The file may hold this iteration already, and then keeps its own row.
             self._latest_x = None
@@ -94,31 +91,25 @@ class Recorder:
             self._note_best(result.nit, result.nfev, *self._best_of(result))
         if self._wants_particles(result.nit):
             arrays = [pack(getattr(result.swarm, name)) for name in SWARM_ARRAYS]
-            self._add("swarms", result.nit, *arrays)
-            self._waiting_bytes += sum(map(len, arrays))
-        self._write_if_due()
+            self._writer.add("swarms", [(result.nit, *arrays)], sum(map(len, arrays)))
+        self._writer.write_if_due()
 
     def on_end(self, result: Result) -> None:
         """Write what is left, and how the run ended."""
-        if self._writes and self.run is not None:
+        if self._has_begun:
             names = ("stop", "success", "message", "nit", "nfev")
             best = zip(("fun", "digits", "maxcv", "x"), self._best_of(result), strict=True)
-            self._write({name: result[name] for name in names} | dict(best))
+            self._writer.end({name: result[name] for name in names} | dict(best))
 
     def _meet_run(self, context: Context) -> None:
-        self._context, self.run = context, None
+        self._context, self._has_begun = context, False
         self._writes = context.team.rank == 0
-        self._waiting, self._waiting_bytes, self._written_at = {}, 0, time.monotonic()
         self._latest_x, self._latest_nit = None, -1
-        self._front: Result | None = None
         for statistic in self._statistics:
             statistic._meet_run(context)
         if self._writes:
             context.trace_readers.append(self._note_trace)
-            with transaction(
-                self.path, write=True
-            ):  # A bad path must not wait for the first batch.
-                pass
+            self._writer = Writer(self.path)
 
     def _wants_particles(self, nit: int) -> bool:
         return self._every is not None and nit % self._every == 0
@@ -128,7 +119,7 @@ class Recorder:
         if isinstance(result.fun, float):
             return result.fun, None, maxcv, pack(result.x)
         if np.ndim(result.fun):
-            self._front = result
+            self._writer.front = result
             return None, None, maxcv, None
         return float(result.fun), str(result.fun), maxcv, pack(result.x)
 
@@ -141,11 +132,11 @@ class Recorder:
             self._note_best(budget.nit, budget.nfev, float(value), str(value), 0.0, point)
         elif len(trace):
             self._note_floats(trace, values, swarm_size)
-        self._write_if_due()
+        self._writer.write_if_due()
 
     def _note_best(self, nit: int, *row: Any) -> None:
         *numbers, x = row
-        self._add("iterations", nit, *numbers, None if x == self._latest_x else x)
+        self._writer.add("iterations", [(nit, *numbers, None if x == self._latest_x else x)])
         self._latest_x, self._latest_nit = x, nit
 
     def _note_floats(self, trace: Array, values: Array, swarm_size: int) -> None:
@@ -159,44 +150,18 @@ class Recorder:
         points = [data[k * size : (k + 1) * size] if new else None for k, new in enumerate(is_new)]
         ago = np.arange(1 - len(trace), 1)
         columns = (
-            repeat(self.run),
             (budget.nit + ago).tolist(),
             (budget.nfev + ago * swarm_size).tolist(),
             values.tolist(),
             repeat(0.0),
             points,
         )
-        self._waiting.setdefault(_FLOAT_ITERATIONS, []).extend(zip(*columns, strict=False))
+        self._writer.add(_FLOAT_ITERATIONS, list(zip(*columns, strict=False)))
         self._latest_x, self._latest_nit = pack(trace[-1, :-1]), budget.nit
 
     def _note_statistic(self, name: str, nit: int, row: Array) -> None:
         if self._writes:
-            self._add("statistics", name, nit, pack(row))
-            self._waiting_bytes += row.nbytes
-
-    def _add(self, table: str, *row: Any) -> None:
-        self._waiting.setdefault(table, []).append((self.run, *row))
-
-    def _write_if_due(self) -> None:
-        is_late = time.monotonic() - self._written_at >= _SECONDS_BETWEEN_WRITES
-        if is_late or self._waiting_bytes > _MOST_WAITING_BYTES:
-            self._write({})
-
-    def _write(self, ending: dict[str, Any]) -> None:
-        now = time.monotonic()
-        with transaction(self.path, write=True) as connection:
-            if self._front is not None:
-                connection.execute("DELETE FROM fronts WHERE run = ?", [self.run])
-                for point, pair in enumerate(zip(self._front.fun, self._front.x, strict=True)):
-                    self._add("fronts", point, *map(pack, pair))
-            for table, rows in self._waiting.items():
-                insert_rows(connection, table, rows)
-            changes = "".join(f", {name} = :{name}" for name in ending)
-            connection.execute(
-                f"UPDATE runs SET seconds = seconds + :seconds{changes} WHERE id = :run",
-                {**ending, "seconds": now - self._written_at, "run": self.run},
-            )
-        self._waiting, self._waiting_bytes, self._written_at = {}, 0, now
+            self._writer.add("statistics", [(name, nit, pack(row))], row.nbytes)
 
 
 def _own_statistics(given: Iterable[Statistic | str]) -> list[Statistic]:
@@ -207,47 +172,3 @@ def _own_statistics(given: Iterable[Statistic | str]) -> list[Statistic]:
         if names.count(name) > 1:
             raise ValueError(f"statistics: got two named {name!r}; give each its own name")
     return statistics
-
-
-def _insert(connection: sqlite3.Connection, row: dict[str, Any]) -> int | None:
-    marks = ", ".join(f":{name}" for name in row)
-    return connection.execute(
-        f"INSERT INTO runs ({', '.join(row)}) VALUES ({marks})", row
-    ).lastrowid
-
-
-def _reopen(connection: sqlite3.Connection, row: dict[str, Any], result: Result) -> int | None:
-    """Find the run that a checkpoint continues, and drop the iterations that will be repeated."""
-    found = connection.execute("SELECT id FROM runs WHERE run_id = :run_id", row).fetchone()
-    run: int | None = found[0] if found else _find_without_id(connection, row, result)
-    if run is not None:
-        for table in ("iterations", "statistics", "swarms"):
-            connection.execute(f"DELETE FROM {table} WHERE run = ? AND nit > ?", [run, result.nit])
-        connection.execute(
-            "UPDATE runs SET (run_id, label, settings, notes, stop, success, message, nit) = "
-            "(:run_id, coalesce(:label, label), :settings, :notes, NULL, NULL, NULL, NULL) "
-            "WHERE id = :run",
-            {**row, "run": run},
-        )
-    return run
-
-
-def _find_without_id(connection: sqlite3.Connection, row: dict[str, Any], result: Result) -> Any:
-    """Version 1 had no ids. Its run must have the same seed, settings and best value here."""
-    candidates = connection.execute(
-        "SELECT id, settings, (SELECT fun FROM iterations WHERE run = id AND nit = :nit) FROM runs "
-        "WHERE run_id IS NULL AND stream = :stream AND label IS :label AND objective IS :objective "
-        "AND lower = :lower AND upper = :upper AND maximize = :maximize ORDER BY id DESC",
-        {**row, "nit": result.nit},
-    ).fetchall()
-    alike = [each for each in candidates if _method(each[1]) == _method(row["settings"])]
-    same = [each for each in alike if np.ndim(result.fun) == 0 and each[2] == float(result.fun)]
-    return (same or alike)[0][0] if alike and result.nit else None
-
-
-def _method(settings: str) -> list[str]:
-    """Return the settings that shaped a search in version 1, without addresses or class names."""
-    names = ("policy", "n_particles", "topology", "boundary", "constraint_handling", "precision")
-    words = [str(json.loads(settings).get(name)) for name in (*names, "init", "update")]
-    renamed = "CovarianceSwarm|CMAES|CooperativeSwarm|CoordinateSearch|^(None|synchronous)$"
-    return [re.sub(f" at 0x[0-9a-fA-F]+|{renamed}", "", each) for each in words]

@@ -8,17 +8,18 @@ import sqlite3
 from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from swarmopt.protocols import Array
 
+Row: TypeAlias = tuple[Any, ...]
+
 VERSION = 2
 APPLICATION_ID = int.from_bytes(b"swrm")
 SWARM_ARRAYS = ("positions", "velocities", "values", "best_positions", "best_values")
 
-_SECONDS_TO_WAIT = 60  # For another process that is writing to the same file.
 _ROWS_PER_STATEMENT = 100
 _TABLES = (
     """runs (
@@ -65,9 +66,9 @@ def unpack(stored: bytes | str) -> Array:
     return np.frombuffer(stored, "<f8").astype(np.float64)
 
 
-def insert_rows(connection: sqlite3.Connection, table: str, rows: list[tuple[Any, ...]]) -> None:
-    """Add the rows that are new. Many to a statement take half the time of ``executemany``."""
-    marks = f"({', '.join('?' * len(rows[0]))})"
+def insert_rows(connection: sqlite3.Connection, table: str, run: int, rows: list[Row]) -> None:
+    """Add the new rows. Many to a statement take half the time of ``executemany``."""
+    marks = f"({run:d}, {', '.join('?' * len(rows[0]))})"
     for first in range(0, len(rows), _ROWS_PER_STATEMENT):
         some = rows[first : first + _ROWS_PER_STATEMENT]
         statement = f"INSERT OR IGNORE INTO {table} VALUES {', '.join([marks] * len(some))}"
@@ -75,20 +76,26 @@ def insert_rows(connection: sqlite3.Connection, table: str, rows: list[tuple[Any
 
 
 @contextlib.contextmanager
-def transaction(path: Path, *, write: bool = False) -> Iterator[sqlite3.Connection]:
-    """Open the file for one transaction. Writing creates it; another program's file is refused."""
+def transaction(
+    path: Path, *, write: bool = False, wait: float = 60
+) -> Iterator[sqlite3.Connection]:
+    """Open the file for one transaction. Writing creates it; another program's file is refused.
+
+    If another connection holds it for more than ``wait`` seconds, that is a ``TimeoutError``.
+    """
     if not write:
         path.stat()
-    address = f"{path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
     try:
-        connection = sqlite3.connect(address, _SECONDS_TO_WAIT, isolation_level=None, uri=True)
+        # Not as a URI: SQLite refuses the host name in that of a Windows network path.
+        connection = sqlite3.connect(path.absolute(), wait, isolation_level=None)
         with contextlib.closing(connection):
             connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             _prepare(connection, path, write)
             yield connection
             connection.execute("COMMIT")
     except sqlite3.OperationalError as error:
-        raise OSError(f"{path}: cannot {'write' if write else 'read'} it: {error}") from None
+        kind = TimeoutError if error.sqlite_errorname.startswith("SQLITE_BUSY") else OSError
+        raise kind(f"{path}: cannot {'write' if write else 'read'} it: {error}") from None
     except sqlite3.DatabaseError as error:
         raise ValueError(f"{path}: is not a swarmopt record, or is damaged: {error}") from None
 

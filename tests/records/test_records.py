@@ -141,12 +141,12 @@ def test_nan_and_an_exception_are_recorded(path):
 
 def test_a_killed_run_leaves_what_was_written(path):
     script = (
-        "import os, sys, swarmopt.records.recorder as module\n"
-        "from swarmopt import PSO, policies, problems\n"
+        "import os, sys, swarmopt.records.writer as module\n"
+        "from swarmopt import PSO, policies, problems, records\n"
         "module._SECONDS_BETWEEN_WRITES = 0\n"
         "def die(intermediate_result):\n"
         "    if intermediate_result.nit == 5: os.kill(os.getpid(), 9)\n"
-        "watchers = [module.Recorder(sys.argv[1]), die]\n"
+        "watchers = [records.Recorder(sys.argv[1]), die]\n"
         "PSO(policies.LBest()).optimize(problems.Sphere(2), callback=watchers)"
     )
     assert subprocess.run([sys.executable, "-c", script, path], cwd=ROOT).returncode != 0
@@ -184,3 +184,53 @@ def test_a_file_of_version_1_is_read_and_added_to(path):
     assert floats.swarm(2).best_values.min() == floats.result.fun
     assert len(precise.result.fun.as_tuple().digits) > 30
     assert abs(precise.result.fun - (precise.result.x**2).sum()) < 1e-25
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    for name in ("_SECONDS_BETWEEN_WRITES", "_BRIEF_WAIT", "_LAST_WAIT"):
+        monkeypatch.setattr(f"swarmopt.records.writer.{name}", 0)
+
+
+def run_while_held(path, begin, first, last):
+    """Return the result of a run, in some of whose iterations the file is held."""
+    small().optimize(Sphere(2), callback=Recorder(path))
+    with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as other:
+
+        def hold(intermediate_result):
+            if intermediate_result.nit == first:
+                other.execute(begin)
+                other.execute("SELECT * FROM iterations").fetchone()
+            if intermediate_result.nit == last:
+                other.execute("COMMIT")
+
+        if first == 0:
+            hold(swarmopt.Result(nit=0))
+        return small().optimize(Sphere(2), callback=[hold, Recorder(path)])
+
+
+@pytest.mark.parametrize("begin", ["BEGIN", "BEGIN EXCLUSIVE"])
+@pytest.mark.parametrize("first", [0, 10])
+def test_rows_wait_until_another_program_lets_go(tmp_path, impatient, begin, first):
+    run_while_held(tmp_path / "r.db", begin, first, 20)
+    undisturbed, held = read_records(tmp_path / "r.db")
+    assert held.fun.tolist() == undisturbed.fun.tolist()
+    assert held.result.fun == undisturbed.result.fun
+
+
+@pytest.mark.parametrize(("begin", "rows"), [("BEGIN", 31), ("BEGIN EXCLUSIVE", 21)])
+def test_a_file_that_stays_held_costs_neither_the_result_nor_a_row(
+    tmp_path, impatient, begin, rows
+):
+    with pytest.warns(RuntimeWarning, match="database is locked.* is recorded in") as caught:
+        result = run_while_held(tmp_path / "r.db", begin, 10, None)
+    spare = read_record(str(caught[0].message).partition("recorded in ")[2])
+    assert spare.nit.tolist() == list(range(31))[-rows:]
+    assert spare.result.fun == result.fun
+
+
+def test_a_folder_that_vanishes_does_not_cost_the_result(tmp_path, impatient):
+    (folder := tmp_path / "a %41 #?").mkdir()
+    callbacks = [lambda xk: shutil.rmtree(folder, ignore_errors=True), Recorder(folder / "r.db")]
+    with pytest.warns(RuntimeWarning, match="record is incomplete"):
+        assert small().optimize(Sphere(2), callback=callbacks).nit == 30
