@@ -5,6 +5,7 @@ from __future__ import annotations
 import ast
 import functools
 import operator
+import re
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from swarmopt import problems
 from swarmopt._core import checks
 from swarmopt.expressions import operations as ops
 from swarmopt.expressions import terms
-from swarmopt.expressions.source import Source
+from swarmopt.expressions.source import CHAINED, Source, unchain
 from swarmopt.expressions.terms import Scope, Term
 from swarmopt.problems.base import whole_power
 from swarmopt.protocols import Array
@@ -31,8 +32,10 @@ class Compiler:
         self._names |= {
             "x": Term(operator.itemgetter("x"), dim),
             "d": terms.number(dim),
-            "i": terms.constant(lambda scope: np.arange(dim) * ops.filled(1, scope["x"]), dim),
         }
+        # The indices take memory, and a slip such as x[9999999999] can make them many.
+        count = dim if re.search(r"\b[iI]\b", source.text) else 1
+        self._names["i"] = terms.constant(lambda s: np.arange(count) * ops.filled(1, s["x"]), count)
         self._definitions: list[tuple[str, Term]] = []
         for name, value in source.definitions:
             if name.id in self._names:
@@ -62,6 +65,8 @@ class Compiler:
                 return self._dot(node, [self.build(left), self.build(right)])
             case ast.BinOp(left, ast.Pow(), ast.Constant(int(power))) if power in _SMALL_POWERS:
                 return self.elementwise(node, lambda v: whole_power(v, power), [self.build(left)])
+            case ast.BinOp(_, sign, _) if isinstance(sign, CHAINED):
+                return self._from_left(*unchain(node))
             case ast.BinOp(left, sign, right) if type(sign) in ops.ARITHMETIC:
                 sides = [self.build(left), self.build(right)]
                 return self.elementwise(node, ops.ARITHMETIC[type(sign)], sides)
@@ -96,6 +101,16 @@ class Compiler:
             if all(np.isfinite(table).all() for table in given):
                 raise self._source.error(node, "this constant is undefined, or beyond 1.8e308")
         return term
+
+    def _from_left(self, start: ast.expr, links: list[ast.BinOp]) -> Term:
+        """Return ``a + b - c`` or the like as one term, so that its length needs no stack."""
+        first = whole = self.build(start)
+        steps = []
+        for link in links:
+            operation, operand = ops.ARITHMETIC[type(link.op)], self.build(link.right)
+            whole = self.elementwise(link, operation, [whole, operand])
+            steps.append((operation, operand))
+        return terms.chained(first, steps, whole.length)
 
     def _number(self, node: ast.expr) -> Term:
         spelling = self._source.spelling(node).replace("_", "")

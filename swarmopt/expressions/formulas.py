@@ -19,6 +19,7 @@ from swarmopt.expressions.terms import Term
 from swarmopt.problems.base import Problem, as_points
 from swarmopt.protocols import Array
 
+_MOST_VARIABLES = 10**12
 _NUDGE = math.ulp(0.0)
 """Added to a difference, it turns ``<= 0`` into ``< 0``."""
 _RESIDUALS: dict[type, operations.Operation] = {
@@ -140,6 +141,8 @@ def _count_variables(source: Source) -> int:
     for node in nodes:
         match node:
             case ast.Subscript(ast.Name("x") as name, ast.Constant(int(index))):
+                if index >= _MOST_VARIABLES:
+                    raise source.error(node, f"an index must be below {_MOST_VARIABLES:,}")
                 indices[name] = index
     for node in nodes:
         if isinstance(node, ast.Name) and node.id in ("x", "d", "i") and node not in indices:

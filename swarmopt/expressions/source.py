@@ -5,9 +5,11 @@ from __future__ import annotations
 import ast
 import re
 import warnings
+from collections.abc import Iterable
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
+CHAINED = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod)
 
 # What people type or paste, and Python's spelling. "^" is replaced before parsing, because as
 # an operator it would bind more loosely than "+".
@@ -83,12 +85,13 @@ class Source:
                 problem = "an operator is missing (2x is written 2*x)"
             raise ExpressionError(problem, self.text, self._columns[offset]) from None
         except (RecursionError, MemoryError):
-            raise ExpressionError(_TOO_DEEP, self.text, 0) from None
+            problem = f"{_TOO_DEEP}, or a chain of them is too long for Python; add brackets"
+            raise ExpressionError(problem, self.text, 0) from None
         if not statements:
             raise ExpressionError("the expression is empty", self.text, 0)
         level: list[ast.AST] = list(statements)
         for _ in range(MAX_DEPTH + 1):
-            level = [child for node in level for child in ast.iter_child_nodes(node)]
+            level = [child for node in level for child in _operands(node)]
         for node in level:
             if isinstance(node, ast.expr):
                 raise self.error(node, _TOO_DEEP)
@@ -102,6 +105,23 @@ class Source:
 
 
 _TOO_DEEP = f"operations are nested more than {MAX_DEPTH} deep"
+
+
+def unchain(node: ast.expr) -> tuple[ast.expr, list[ast.BinOp]]:
+    """Return the first operand of a chain such as ``a + b - c``, and the operations in turn."""
+    links = []
+    while isinstance(node, ast.BinOp) and isinstance(node.op, CHAINED):
+        links.append(node)
+        node = node.left
+    return node, links[::-1]
+
+
+def _operands(node: ast.AST) -> Iterable[ast.AST]:
+    """Return the nodes one level down. A chain is one level, as a loop works it out."""
+    if isinstance(node, ast.BinOp) and isinstance(node.op, CHAINED):
+        first, links = unchain(node)
+        return [first, *(link.right for link in links)]
+    return ast.iter_child_nodes(node)
 
 
 def _respell(text: str) -> tuple[str, list[int]]:

@@ -52,6 +52,20 @@ def applied(operation: Operation, operands: list[Term], length: int | None) -> T
     return Term(evaluate, length)
 
 
+def chained(first: Term, steps: list[tuple[Operation, Term]], length: int | None) -> Term:
+    """Return the term that applies each operation in turn, to the result so far and an operand."""
+
+    def evaluate(scope: Scope) -> Array:
+        table = first.evaluate(scope)
+        for operation, operand in steps:
+            table = operation(table, operand.evaluate(scope))
+        return table
+
+    if first.floats is not None and all(operand.floats is not None for _, operand in steps):
+        return constant(evaluate, length)
+    return Term(evaluate, length)
+
+
 def named(name: str, term: Term) -> Term:
     """Return a reference to a definition, so that using it twice does not cost twice."""
     fixed: Any = term.floats  # While constants are folded, the scope has no definitions.

@@ -104,7 +104,7 @@ def test_undefined_values_are_nan_without_a_warning():
         ("import os; 1", "definition", ">>>import"),
         ("-" * 300 + "1", "200 deep", ">>>-"),
         ("-" * 9000 + "1", "200 deep", ">>>-"),
-        ("1+" * 4000 + "1", "200 deep", ">>>1"),
+        ("1^" * 4000 + "1", "200 deep", ">>>1"),
         ("1" * 10_001, "longer than 10000", ">>>1"),
     ],
     ids=lambda value: value[:20],
@@ -116,8 +116,17 @@ def test_a_fault_is_named_and_pointed_at(text, problem, place):
     assert len(str(caught.value)) < 250
 
 
+@pytest.mark.parametrize("sign", "+-*/")
+def test_a_long_flat_chain_is_worked_out_from_the_left(sign):
+    x = np.linspace(0.9, 1.1, 1000)
+    text = sign.join(f"x[{k}]" for k in range(1000))
+    assert Expression(text)(x) == eval(text)
+    assert Comparison(f"{text} <= 0", 1000).fun(x) == eval(text)
+    assert Expression(sign.join(["1"] * 1000))(precise([0])) == eval(sign.join(["1"] * 1000))
+
+
 def test_the_deepest_expression_and_doubling_definitions_are_cheap():
-    assert Expression("+".join(["1"] * 199))(precise([0])) == 199
+    assert Expression("1+(" * 198 + "1" + ")" * 198)(precise([0])) == 199
     doubling = "".join(f"a{k + 1} = a{k} + a{k};" for k in range(100))
     for start in ("1", "x[0]"):
         assert Expression(f"a0 = {start}; {doubling} a100")(precise([1])) == 2**100
