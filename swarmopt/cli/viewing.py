@@ -9,9 +9,10 @@ from typing import Any
 from swarmopt import plots
 from swarmopt.cli import display
 from swarmopt.cli.parser import Parser
+from swarmopt.expressions import Comparison
 from swarmopt.plots import canvas
 from swarmopt.records import Record, export, read_record, read_records
-from swarmopt.runfiles import objectives
+from swarmopt.runfiles import objectives, user_code
 
 _KINDS = ("convergence", "diversity", "potential", "statistic", "front", "contour", "animation")
 
@@ -89,7 +90,11 @@ def _landscape(record: Record, given: argparse.Namespace) -> dict[str, Any]:
             f"the record does not hold the function {record.objective}; give --objective"
         )
     layout = str(record.notes.get("vectorized")).lower()
+    limits = record.notes.get("constraints", [])
+    is_plain = all(isinstance(text, str) and not user_code.is_reference(text) for text in limits)
+    comparisons = [Comparison(text, record.dim) for text in limits if is_plain]
     return {
+        "constraints": comparisons,
         "fun": objectives.read_objective(written, record.dim, Path() if given.objective else None),
         "vectorized": "columns" if layout == "columns" else layout in ("true", "yes", "on", "1"),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from swarmopt.protocols import Array
 from swarmopt.records import Record
 
 _MOST_LEGEND_ENTRIES = 10
+_UNLABELLED = re.compile(r"_child\d+|_nolegend_")
 
 
 def convergence(
@@ -112,5 +114,14 @@ def _finish(ax: Any, runs: list[Record], across: str, up: str, lines: int) -> An
     ax.set(xlabel=across, ylabel=up, title=canvas.plain(", ".join(objectives)))
     ax.grid(alpha=0.3)
     if 1 < lines <= _MOST_LEGEND_ENTRIES:
-        ax.legend(fontsize="small")
+        _add_legend(ax)
     return ax.figure
+
+
+def _add_legend(ax: Any) -> None:
+    """Left to itself, matplotlib hides every label that starts with an underscore."""
+    lines = [line for line in ax.lines if not _UNLABELLED.fullmatch(line.get_label())]
+    handles = list(dict.fromkeys([*lines, *ax.get_legend_handles_labels()[0]]))
+    legend = ax.legend(handles, [" "] * len(handles), fontsize="small")
+    for text, handle in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())

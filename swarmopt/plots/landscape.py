@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from swarmopt import protocols
 from swarmopt._core import checks
 from swarmopt._core.calls import UserFunction
+from swarmopt.constraints.forms import ConstraintSet, gather_constraints
 from swarmopt.plots import canvas
 from swarmopt.plots.curves import require_particles
 from swarmopt.protocols import Array, Layout
@@ -28,14 +30,16 @@ def contour(
     nit: int | None = None,
     variables: tuple[int, int] = (0, 1),
     vectorized: Layout = False,
+    constraints: Any = None,
     ax: Any = None,
 ) -> Any:
     """Draw ``fun`` over two variables, with the swarm after iteration ``nit`` (default: the last).
 
     Any other variables are held at the run's last best point, and the particles are projected.
-    ``fun`` is called at 14,400 points.
+    ``fun`` is called at 14,400 points, and so are its own constraints and those in
+    ``constraints``. Where an inequality fails the picture is hatched; an equality is a dashed line.
     """
-    scene = _Scene(record, fun, variables, vectorized, ax)
+    scene = _Scene(record, fun, variables, vectorized, constraints, ax)
     recorded = record.swarm_nit if len(record.swarm_nit) else record.nit
     shown = recorded[-1] if nit is None else nit
     if shown not in recorded:
@@ -52,6 +56,7 @@ def animation(
     *,
     variables: tuple[int, int] = (0, 1),
     vectorized: Layout = False,
+    constraints: Any = None,
     frames: int = 60,
     dpi: int = 80,
 ) -> None:
@@ -60,7 +65,7 @@ def animation(
     require_particles(record)
     recorded = record.swarm_nit
     count = min(checks.whole_number("frames", frames, 1), len(recorded))
-    scene = _Scene(record, fun, variables, vectorized, None)
+    scene = _Scene(record, fun, variables, vectorized, constraints, None)
     writer = checks.import_extra("matplotlib.animation", "plot", "Plotting").PillowWriter(fps=8)
     with writer.saving(scene.ax.figure, path, dpi):
         for nit in recorded[np.linspace(0, len(recorded) - 1, count).round().astype(int)]:
@@ -73,7 +78,13 @@ class _Scene:
     """The contours, and the markers that move over them."""
 
     def __init__(
-        self, record: Record, fun: Any, variables: tuple[int, int], vectorized: Layout, ax: Any
+        self,
+        record: Record,
+        fun: Any,
+        variables: tuple[int, int],
+        vectorized: Layout,
+        constraints: Any,
+        ax: Any,
     ) -> None:
         pair = [checks.whole_number("variables", each, 0) for each in variables]
         if len(set(pair)) != 2 or max(pair) >= record.dim:
@@ -85,7 +96,16 @@ class _Scene:
             raise ValueError(f"run {record.run} has no single best point to draw")
         self.ax = ax = canvas.new_figure(_SIZE).add_subplot() if ax is None else ax
         across, up = (np.linspace(*self._limits(variable), _GRID) for variable in pair)
-        self._draw_contours(across, up, self._heights(fun, vectorized, across, up))
+        traits, shape = protocols.detect_objective(fun, vectorized), (record.dim,)
+        assert traits.function is not None
+        function = UserFunction("fun", traits.function, shape, traits.layout)
+        self._draw_contours(across, up, self._heights(function, across, up))
+        if limits := gather_constraints(constraints, vectorized, traits.source, shape, 0.0):
+            self._draw_constraints(limits, across, up)
+        self._notes = ["a slice"] * (record.dim > 2)
+        self._notes += ["constraints not shown"] * (
+            "equality_tol" in record.settings and not limits
+        )
         [self._trail] = ax.plot([], [], color="gold", lw=1)
         [self._swarm] = ax.plot([], [], "o", color="crimson", mec="white", mew=0.6, ms=5)
         [self._best] = ax.plot([], [], "*", color="gold", mec="black", mew=0.6, ms=13)
@@ -101,7 +121,8 @@ class _Scene:
         if nit in record.swarm_nit:
             self._swarm.set_data(*record.swarm(nit).positions[:, self._pair].astype(float).T)
         name = canvas.plain(record.objective or "objective", 28)
-        self.ax.set_title(f"{name}{' (a slice)' * (record.dim > 2)}, iteration {nit}", size=10)
+        notes = f" ({'; '.join(self._notes)})" * bool(self._notes)
+        self.ax.set_title(f"{name}{notes}, iteration {nit}", size=10, wrap=True)
 
     def _limits(self, variable: int) -> tuple[float, float]:
         """Return the bounds or, on an open side, somewhat more than the run's reach."""
@@ -120,17 +141,39 @@ class _Scene:
             high if is_near[1] else seen.max() + margin,
         )
 
-    def _heights(self, fun: Any, vectorized: Layout, across: Array, up: Array) -> Array:
-        traits = protocols.detect_objective(fun, vectorized)
-        assert traits.function is not None
-        function = UserFunction("fun", traits.function, (self._record.dim,), traits.layout)
-        points, rows = np.tile(self._bests[-1], (_GRID, 1)), []
+    def _grid_rows(self, across: Array, up: Array) -> Iterator[Array]:
+        points = np.tile(self._bests[-1], (_GRID, 1))
         points[:, self._pair[0]] = across
         for height in up:
             points[:, self._pair[1]] = height
-            one_by_one = map(function.value_at, points)
-            rows.append(function.values_on(points) if traits.layout else list(one_by_one))
+            yield points.copy()
+
+    def _heights(self, function: UserFunction, across: Array, up: Array) -> Array:
+        rows = [
+            function.values_on(points) if function.layout else list(map(function.value_at, points))
+            for points in self._grid_rows(across, up)
+        ]
         return np.array(rows, dtype=float)
+
+    def _draw_constraints(self, limits: ConstraintSet, across: Array, up: Array) -> None:
+        residuals = np.array([limits.measure(row)[1] for row in self._grid_rows(across, up)], float)
+        is_equality = limits.columns.equalities
+        handles = {}
+        if not is_equality.all():
+            worst = np.nan_to_num(residuals[..., ~is_equality].max(axis=-1), nan=1.0)
+            worst = np.where(worst > 0, worst, np.minimum(worst, -1e-300)).clip(-1e100, 1e100)
+            veil = {"colors": [(1, 1, 1, 0.6)], "hatches": ["//"]}
+            region = self.ax.contourf(across, up, worst, [0, np.inf], **veil)
+            region.set_edgecolor("0.4")
+            patches = checks.import_extra("matplotlib.patches", "plot", "Plotting")
+            handles["infeasible"] = patches.Patch(fc="white", ec="0.4", hatch="//")
+        dashed = {"colors": "black", "linestyles": "--", "linewidths": 1}
+        for gaps in map(np.ma.masked_invalid, np.moveaxis(residuals[..., is_equality], -1, 0)):
+            if gaps.count() and gaps.min() < 0 < gaps.max():
+                line = self.ax.contour(across, up, gaps, [0], **dashed)
+                handles["equality"] = line.legend_elements()[0][0]
+        if handles:
+            self.ax.legend(handles.values(), handles.keys(), fontsize="small", loc="upper right")
 
     def _draw_contours(self, across: Array, up: Array, heights: Array) -> None:
         finite = heights[np.isfinite(heights)]

@@ -91,3 +91,23 @@ def test_a_comparison_shows_zeros_and_survives_failures():
     trials = [Trial("p", name, 0, value, 1, 0) for name in values for value in values[name]]
     [ax] = plots.comparison(Standings(trials, {"p": 0.0})).axes
     assert ax.lines[0].get_xdata() == pytest.approx([-10, -9, 0])
+
+
+def test_a_label_with_an_underscore_is_in_the_legend(tmp_path):
+    for label in ("_base", "new"):
+        PSO(rng=0, maxfev=100).optimize(
+            Sphere(2), callback=Recorder(tmp_path / "r.db", label=label)
+        )
+    figure = plots.convergence([read_record(tmp_path / "r.db", run) for run in (1, 2)])
+    assert [text.get_text() for text in figure.axes[0].get_legend().get_texts()] == ["_base", "new"]
+
+
+def test_a_contour_shows_where_the_constraints_hold(tmp_path):
+    limits = [lambda x: x[0] >= 1, Comparison("x[1] == 2", 2)]
+    options = {"constraints": limits, "bounds": [(-5, 5)] * 2}
+    record = recorded(tmp_path / "r.db", Sphere(2), options=options)
+    _, region, line = plots.contour(record, Sphere(2), constraints=limits).axes[0].collections
+    box = region.get_paths()[0].get_extents()
+    assert box.extents == pytest.approx([-5, -5, 1, 5], abs=0.1)
+    assert line.get_paths()[0].vertices[:, 1] == pytest.approx(2)
+    assert "constraints not shown" in plots.contour(record, Sphere(2)).axes[0].get_title()
