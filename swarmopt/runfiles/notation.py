@@ -16,7 +16,7 @@ TYPE, POSITIONAL = "type", "*"
 
 _WORDS = {"true": True, "false": False, "none": None, "inf": math.inf, "infinity": math.inf}
 _SWITCHES = {"yes": True, "on": True, "1": True, "no": False, "off": False, "0": False}
-_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d++\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _DEEPEST = 20
 
@@ -71,7 +71,10 @@ def parse(text: str) -> Any:
             f"cannot read {text[:60]!r}; expected a number, a list such as [1, 2], or a part "
             "such as Ring(width=2)"
         ) from None
-    return _data(tree.body, _DEEPEST)
+    try:
+        return _data(tree.body, _DEEPEST)
+    except RecursionError:  # In spelling out a long sum, for the message.
+        raise ValueError(f"cannot use {text[:60]!r}; a value holds no arithmetic") from None
 
 
 def _data(node: ast.expr, room: int) -> Any:

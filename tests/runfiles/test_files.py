@@ -10,6 +10,7 @@ from swarmopt import MOPSO, PSO, boundaries, initializers, policies, problems, s
 from swarmopt.precision import Adaptive
 from swarmopt.records import read_record
 from swarmopt.runfiles import parts, run_file, vocabulary
+from swarmopt.runfiles.formats import read_entries
 from swarmopt.tables import ReadingWarning
 
 HERE = Path(__file__).parent
@@ -213,3 +214,42 @@ def test_the_spring_file_states_the_suites_problem():
     assert result.fun == pytest.approx(spring(result.x))
     assert np.max(spring.inequalities(result.x)) < 1e-12
     assert result.fun == pytest.approx(spring.optimum, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("line", "dropped"),
+    [
+        ("label = trial #2", "#2"),
+        ("label = before ; and after", "; and after"),
+        ("target = room # 2", "# 2"),
+        ("constraints = x[0] <= 1 ; x[1] <= 2", "; x[1] <= 2"),
+        ("constraints =\n  a.py:f ; b.py:g", "; b.py:g"),
+        ("objective = y = x - 1 ; sum(y^2)", "; sum(y^2)"),
+        ("x0 = 1 ; 2", "; 2"),
+        ("hours = 20:00-06:00 ; 12:00-13:00", "; 12:00-13:00"),
+        ("record = run #2.db", "#2.db"),
+        ("delimiter = ;", ";"),
+        ("[policy]\ntype = LBest ; Auto", "; Auto"),
+    ],
+)
+def test_a_comment_that_may_be_part_of_the_value_is_quoted(tmp_path, line, dropped):
+    (tmp_path / "a.ini").write_text(line)
+    with pytest.warns(ReadingWarning, match=re.escape(f"dropped {dropped!r}")):
+        read_entries(tmp_path / "a.ini")
+
+
+def test_a_plain_comment_is_dropped_and_quotes_keep_a_mark(tmp_path):
+    lines = [
+        'label = "a #2 (" ; why',
+        "seed = 1 ; any",
+        "dim = 2 # x[0], x[1]",
+        "x0 = 1, 2 ; a good guess",
+    ]
+    (tmp_path / "a.ini").write_text("\n".join(lines))
+    assert [each.value for each in read_entries(tmp_path / "a.ini")] == ["a #2 (", "1", "2", "1, 2"]
+
+
+def test_an_open_bracket_does_not_swallow_the_keys_below(tmp_path):
+    (tmp_path / "a.ini").write_text("label = a (b\nmaxfev = 10\n")
+    with pytest.raises(ValueError, match="line 1: a bracket is never closed, and takes in 'maxfev"):
+        read_entries(tmp_path / "a.ini")
