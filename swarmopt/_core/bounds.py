@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,10 @@ def read_bounds(bounds: Any, shape: tuple[int, ...] | None) -> tuple[Array, Arra
         lower = _side("bounds.lb", bounds.lb, -np.inf)
         upper = _side("bounds.ub", bounds.ub, np.inf)
         lower, upper = np.broadcast_arrays(lower, upper)
-        if lower.size == 1 and shape is not None:
-            lower, upper = lower.reshape(()), upper.reshape(())
     else:
         lower, upper = _read_pairs(bounds)
+    if lower.size == 1 and shape is not None:
+        lower, upper = lower.reshape(()), upper.reshape(())
     if shape is None and lower.ndim == 0:
         raise ValueError(
             f"bounds: the single pair {bounds!r} does not tell the number of variables; "
@@ -58,7 +59,7 @@ def require_ordered(name: str, lower: Array, upper: Array) -> None:
 
 
 def _read_pairs(bounds: Any) -> tuple[Array, Array]:
-    pairs = np.array(list(bounds) if isinstance(bounds, zip) else bounds, dtype=object)
+    pairs = np.array(list(bounds) if isinstance(bounds, Iterator) else bounds, dtype=object)
     if pairs.size == 0 or pairs.shape[-1:] != (2,):
         raise ValueError(
             f"bounds: got {reprlib.repr(bounds)}; must be one (low, high) pair per variable. "

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+import inspect
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +18,8 @@ from swarmopt._core.calls import UserFunction
 from swarmopt._core.scores import Columns
 from swarmopt.constraints.functions import ConstraintFunction, Product
 from swarmopt.protocols import Array, ConstraintForm, Layout
+
+_DICT_KEYS = ("type", "fun", "jac", "args")
 
 
 @dataclass(eq=False)
@@ -125,8 +129,10 @@ def gather_constraints(
 def _ranges(name: str, given: Any, shape: tuple[int, ...], layout: Layout) -> list[Range]:
     if given is None:
         return []
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    constraints = given if is_several and not protocols.constraint_form(given) else [given]
     ranges = []
-    for index, constraint in enumerate(given if isinstance(given, list | tuple) else [given]):
+    for index, constraint in enumerate(constraints):
         ranges += _read(f"{name}[{index}]", constraint, shape, layout)
     return ranges
 
@@ -183,17 +189,45 @@ def _require_callable(name: str, function: Any) -> None:
 def _from_dict(
     name: str, entry: Mapping[str, Any], shape: tuple[int, ...], layout: Layout
 ) -> Range:
-    known = ("type", "fun", "jac", "args")
+    absent = [key for key in _DICT_KEYS if key not in entry]
     for key in entry:
-        checks.one_of(f"{name}: key", key, known)
+        if "fun" in absent or "type" in absent:
+            checks.one_of(f"{name}: key", key, _DICT_KEYS)
+        if key not in _DICT_KEYS and (hint := checks.suggestion(str(key).lower(), absent)):
+            warnings.warn(f"{name}: the key {key!r} is ignored{hint}", stacklevel=2)
     kind = str(entry.get("type")).lower()
     checks.one_of(f"{name}['type']", kind, ("eq", "ineq"))
     _require_callable(f"{name}['fun']", entry.get("fun"))
-    args = entry.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    args = _read_args(name, entry["fun"], entry.get("args", ()))
     upper, truths = (0.0, (1.0, 0.0)) if kind == "eq" else (np.inf, (-1.0, 0.0))
     function = ConstraintFunction(name, entry["fun"], shape, layout, args, truths=truths)
     return Range(function, 0.0, upper)
+
+
+def _read_args(name: str, function: Any, args: Any) -> tuple[Any, ...]:
+    """Unpack an array as SLSQP does, unless the function can take it as one argument."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    is_array = isinstance(args, Collection) and getattr(args, "ndim", None) != 0
+    if not is_array or isinstance(args, str | Mapping) or not _takes(function, 1 + len(args)):
+        return (args,)
+    if not _takes(function, 2):
+        return tuple(args)
+    if len(args) != 1:
+        warnings.warn(
+            f"{name}['args']: passed as one argument, where SLSQP would unpack it. Write "
+            "tuple(args) for that, or (args,) for this",
+            stacklevel=2,
+        )
+    return (args,)
+
+
+def _takes(function: Any, count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _indexed(name: str, owner: Any, shape: tuple[int, ...]) -> list[Range]:

@@ -1,10 +1,14 @@
 """Every way of writing a constraint, and what a constrained run promises."""
 
+import functools
+from collections import deque
+
 import numpy as np
 import pytest
 import scipy.sparse
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, minimize
 
+import swarmopt
 from swarmopt import PSO
 from swarmopt.constraints.forms import gather_constraints
 from swarmopt.policies import ConstrictionFactor, InertiaWeight, LBest, VelocityAdaptation
@@ -295,3 +299,35 @@ def test_an_infeasible_point_neither_reaches_the_target_nor_beats_a_feasible_sta
         sphere, [3.0, 3.0], bounds=BOX, constraints=lambda x: (x == 3).all()
     )
     assert (result.x.tolist(), result.status) == ([3, 3], 3)
+
+
+def line(x, slope, height):
+    return slope * x[0] + x[1] - height
+
+
+@pytest.mark.parametrize(
+    "collect", [iter, np.array, deque, lambda all_: dict(enumerate(all_)).values()]
+)
+@pytest.mark.parametrize("args", [np.array([1.0, 3.0]), range(1, 4, 2)])
+def test_what_slsqp_accepts_gives_its_answer(collect, args):
+    entry = {"type": "ineq", "fun": line, "args": args, "name": "line"}
+    ours, theirs = (
+        minimize(sphere, [4, 4], method=method, bounds=[(-5, 5)], constraints=collect([entry]))
+        for method in (functools.partial(swarmopt.minimize, rng=0, maxfev=2000), "SLSQP")
+    )
+    assert ours.fun == pytest.approx(theirs.fun, rel=1e-3)
+
+
+def test_an_array_that_the_function_takes_whole_is_not_unpacked():
+    def residual(function):
+        entry = {"type": "eq", "fun": function, "args": np.array([1.0, 3.0])}
+        return gather_constraints(entry, False, None, (2,), 0).measure(np.ones((1, 2)))[1].item()
+
+    assert residual(lambda x, weights: weights @ x) == 4
+    with pytest.warns(UserWarning, match="SLSQP would unpack it"):
+        assert residual(lambda x, *rest: len(rest) * 1.0) == 1
+
+
+def test_a_misspelt_key_is_pointed_out():
+    with pytest.warns(UserWarning, match="'arg' is ignored .did you mean 'args'"):
+        gather_constraints({"type": "eq", "fun": sphere, "arg": 1}, False, None, (2,), 0)
