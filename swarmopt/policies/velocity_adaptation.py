@@ -14,6 +14,8 @@ from swarmopt.topologies import VonNeumann
 
 # Outside this range the squares in a velocity's norm underflow or overflow.
 _SHORTEST, _LONGEST = 1e-150, 1e150
+# Judged more often, the length halves until the swarm freezes. Chosen on 2-D Rosenbrock.
+_SHORTEST_PERIOD = 10
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,10 @@ class VelocityAdaptation(InertiaWeight):
     """PSO whose steps share one adapted length (Helwig, Neumann and Wanka 2009).
 
     After the inertia-weight update, ``v = length * v/|v|``, measured in a box scaled to the unit
-    cube. Every ``period`` iterations (by default, the number of variables) the length doubles if
-    more than ``threshold`` of the moves replaced a personal best, and halves otherwise. An equal
-    value replaces a best half of the time. The defaults of ``threshold``, ``period`` and
-    ``initial_length`` were not checked against the paper.
+    cube. Every ``period`` iterations (by default, the number of variables, but at least 10) the
+    length doubles if more than ``threshold`` of the moves replaced a personal best, and halves
+    otherwise. An equal value replaces a best half of the time. The defaults of ``threshold``,
+    ``period`` and ``initial_length`` were not checked against the paper.
 
     >>> from swarmopt import PSO
     >>> pso = PSO(VelocityAdaptation(), rng=0)
@@ -63,7 +65,7 @@ class VelocityAdaptation(InertiaWeight):
 
     def adaptation_period(self, swarm: Swarm) -> int:
         """Return how many iterations pass between two changes of the length."""
-        return int(self.period or swarm.space.dim)
+        return int(self.period or max(swarm.space.dim, _SHORTEST_PERIOD))
 
     @fused
     def after_iteration(self, swarm: Swarm) -> None:

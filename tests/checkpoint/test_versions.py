@@ -33,7 +33,11 @@ def test_a_sample_gives_its_result_and_goes_on(name, version, tmp_path):
     assert result.nit > saved.nit
     if name != "pareto":
         assert result.fun <= saved.fun
-    if name in PORTABLE:
+    if (name, version) == ("constrained", 1):
+        # That release changed the step length every 3 iterations, so only its state carries over.
+        assert result.maxcv == 0
+        assert result.fun < saved.fun
+    elif name in PORTABLE:
         assert bits(result) == bits(solve(name, None, more=200))
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import rosen
 
 from swarmopt import PSO, Swarm
 from swarmopt._core.space import build_space
@@ -106,7 +107,13 @@ def test_how_often_a_tie_replaces_a_best(policy, share, backend):
 
 
 def test_all_particles_share_the_adapted_length():
-    swarms = watch(VelocityAdaptation(), bowl, maxiter=30)
+    swarms = watch(
+        VelocityAdaptation(
+            period=2,
+        ),
+        bowl,
+        maxiter=30,
+    )
     lengths = np.array([np.hypot(*swarm.velocities.T) / 2 for swarm in swarms[1:]])
     assert_allclose(lengths, lengths[:, :1] * np.ones(49))
     assert lengths[0, 0] == pytest.approx(0.5)
@@ -148,3 +155,10 @@ def test_schedules():
 def test_bad_settings_are_refused_at_once(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("start", [{"x0": [-1.2, 1]}, {"bounds": [(-5, 5)] * 2}])
+def test_velocity_adaptation_does_not_freeze_in_two_variables(seed, start):
+    result = PSO(VelocityAdaptation(), rng=seed).optimize(rosen, vectorized="columns", **start)
+    assert result.fun < 1e-6
