@@ -34,9 +34,7 @@ def make_engine(swarm: Swarm, case: Case, *, compiled: bool = False) -> NumpyEng
 
         return MpfrEngine(swarm, case)
     kind = NumpyEngine
-    if context.settings.backend == "numba":
-        checks.import_extra("numba", "fast", "backend='numba'")
-    if (compiled or context.settings.backend == "numba") and can_run("numba", case):
+    if (compiled or context.settings.backend == "numba") and _has_jit() and can_run("numba", case):
         from swarmopt._swarm.engines.numba_engine import NumbaEngine
 
         kind = NumbaEngine
@@ -53,6 +51,11 @@ def iteration_to_compile_at(case: Case) -> int | None:
     if not objective.layout and protocols.is_compiled(objective.function):
         seconds += _SECONDS_PER_COMPILED_CALL * own
     return int(_SECONDS_TO_COMPILE / (seconds + _SECONDS_PER_NUMBER * own * case.space.dim))
+
+
+def _has_jit() -> bool:
+    """Under NUMBA_DISABLE_JIT the kernels cannot run, and NumPy gives the same bits."""
+    return not checks.import_extra("numba", "fast", "backend='numba'").config.DISABLE_JIT
 
 
 def _is_split(case: Case) -> bool:

@@ -5,18 +5,34 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 
 # Below this many numbers per thread, waking the threads costs more than they save.
 _NUMBERS_PER_THREAD = 8192
+_FORKED_WITHOUT_EXEC = 0x40  # Linux's process flag PF_FORKNOEXEC.
 
 # One of Numba's threading layers aborts the process when two threads enter it at once, and
 # another when a forked child uses it. Whoever cannot have this lock works alone, with equal bits.
 _pool = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _pool.acquire(blocking=False))
+
+
+def _may_have_inherited_threads() -> bool:
+    """Tell whether a fork came before this module, and Numba's threads perhaps before that."""
+    try:
+        numba.threading_layer()
+        status = Path("/proc/self/stat").read_bytes()
+    except (ValueError, OSError):  # No threads yet; or not Linux, where alone a child aborts.
+        return False
+    return bool(int(status.rpartition(b")")[2].split()[6]) & _FORKED_WITHOUT_EXEC)
+
+
+if _may_have_inherited_threads():
+    _pool.acquire()
 
 
 def useful_threads(allowed: int | None, numbers: int) -> int:
