@@ -2,13 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-torch test-install lint
+.PHONY: demo test test-lowest test-newest test-torch test-install lint
 
 demo: $(VENV)/has-demo
 	$(BIN)/python docs/examples/breast_cancer.py
 
 test: $(VENV)/has-dev
 	$(BIN)/python -m pytest -q -n 2 --ignore=tests/gpu
+
+test-lowest:
+	PYTHON=$(PYTHON) bash tests/other_versions.sh lowest $(ARGS)
+
+test-newest:
+	PYTHON=$(PYTHON) bash tests/other_versions.sh newest $(ARGS)
 
 test-torch: $(VENV)/has-dev $(VENV)/has-torch
 	$(BIN)/python -m pytest -q tests/gpu

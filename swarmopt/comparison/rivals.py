@@ -50,7 +50,19 @@ def _basinhopping(fun: Function, box: Any, maxfev: int, rng: Any) -> None:
 
 
 def _direct(fun: Function, box: Any, maxfev: int, rng: Any) -> None:
-    optimize.direct(fun, box, maxfun=maxfev, maxiter=maxfev, vol_tol=0, len_tol=0)
+    raised: list[BaseException] = []
+
+    # Up to SciPy 1.17.0 an exception that crosses its C code becomes a SystemError.
+    def guarded(x: Array) -> float:
+        try:
+            return 0.0 if raised else fun(x)
+        except BaseException as error:
+            raised.append(error)
+            return 0.0
+
+    optimize.direct(guarded, box, maxfun=maxfev, maxiter=maxfev, vol_tol=0, len_tol=0)
+    if raised:
+        raise raised[0]
 
 
 _RIVALS = {

@@ -83,3 +83,18 @@ def test_an_infeasible_run_counts_as_infinitely_bad():
 def test_an_unfair_or_empty_contest_is_refused(contestants, problem, message):
     with pytest.raises(ValueError, match=message):
         compare(contestants, [problem])
+
+
+@pytest.mark.parametrize("name", SCIPY_OPTIMIZERS)
+@pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
+def test_an_exception_comes_through_each_of_scipys_optimisers(name, error):
+    class Failing(Logged):
+        def __call__(self, x):
+            super().__call__(x)
+            if len(self.points) == 9:
+                raise error
+            return x @ x
+
+    with pytest.raises(error):
+        compare([name], [problem := Failing()], seeds=2, maxfev=100)
+    assert len(problem.points) == 9
