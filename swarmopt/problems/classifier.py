@@ -162,8 +162,10 @@ def _blocks(count: int, size: int) -> Iterator[slice]:
 
 
 def _read_samples(X: Any) -> Array:
-    """Return a private copy, with one column per sample."""
-    samples = checks.real_array("X", X)
+    """Return one column per sample. They are copied, unless nobody can write to them."""
+    is_frozen = type(X) is np.ndarray and X.flags.owndata and not X.flags.writeable
+    is_ready = is_frozen and X.dtype == np.float64 and X.flags.c_contiguous and np.isfinite(X).all()
+    samples: Array = X if is_ready else checks.real_array("X", X)
     if samples.ndim != 2 or not samples.size:
         raise ValueError(f"X: got shape {samples.shape}; must have one row of features per sample")
     return samples.T

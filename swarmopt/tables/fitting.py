@@ -145,9 +145,9 @@ def fit(
     test_samples = samples[is_test]
     samples = samples if is_fitted.all() else samples[is_fitted]
     centres, scales, is_constant = _standardise(samples, names)
+    samples.flags.writeable = False  # The model then needs no copy.
     kind = LogisticRegression if len(classes) == 2 else SoftmaxRegression
     model = kind(samples, labels[is_fitted], l2)
-    del samples  # The model has its own copy.
     result = (optimizer or PSO()).optimize(model, **options)
 
     units = np.array(result.x, dtype=float).reshape(-1, len(names) + 1)
@@ -230,11 +230,14 @@ def _standardise(samples: Array, names: list[str]) -> tuple[Array, Array, Array]
             samples[is_gap, column] = 0.0 if is_gap.all() else samples[~is_gap, column].mean()
         is_constant = samples.min(axis=0) == samples.max(axis=0)
         centres = np.where(is_constant, samples[0], samples.mean(axis=0))
-        scales = np.where(is_constant, 1.0, samples.std(axis=0))
+        samples -= centres
+        squares = np.zeros(len(names))
+        for part in np.array_split(samples, 1 + samples.size // 10**6):  # std would copy them all.
+            squares += (part**2).sum(axis=0)
+        scales = np.where(is_constant, 1.0, np.sqrt(squares / len(samples)))
     for column in np.flatnonzero(~np.isfinite(scales) | (scales == 0)):
         raise ValueError(
             f"the column {names[column]!r} is too large or small to square; rescale it"
         )
-    samples -= centres
     samples /= scales
     return centres, scales, is_constant

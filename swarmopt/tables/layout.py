@@ -22,8 +22,8 @@ from swarmopt.tables.rows import (
 
 JOINT = "\0"
 """Decoding has removed it from the text."""
-_CELLS_PER_BLOCK = 20_000
-_FEWEST_ROWS_PER_BLOCK = 50
+_ROWS_AT_ONCE = 100  # More would wake the garbage collector, which doubles the time.
+_BLOCK_LENGTH = 10_000
 _MOST_PADDING = 10**7
 _SUMMARY = re.compile(r"(grand |sub-?)?totals?:?|sum|summe|gesamt|mean|average", re.IGNORECASE)
 
@@ -128,9 +128,8 @@ class Layout:
         return cells[:width] + [""] * (width - len(cells))
 
     def _store_all(self, rows: Iterator[Row]) -> None:
-        size = max(_FEWEST_ROWS_PER_BLOCK, _CELLS_PER_BLOCK // len(self.names))
         waiting = list(itertools.islice(rows, 1))
-        while more := list(itertools.islice(rows, size)):
+        while more := list(itertools.islice(rows, _ROWS_AT_ONCE)):
             self._store([*waiting, *more[:-1]])
             waiting = more[-1:]
         for line, cells in waiting:  # The very last row.
@@ -146,8 +145,11 @@ class Layout:
             block = JOINT.join(column)
             for row in rows if "\n" in block else ():
                 self._check_quotes(*row)
-            has_spaces = block.split(None, 1) != [block]
-            blocks.append(JOINT.join(trimmed(column)) if has_spaces else block)
+            if block.split(None, 1) != [block]:
+                block = JOINT.join(trimmed(column))
+            if blocks and len(blocks[-1]) < _BLOCK_LENGTH:
+                block = blocks.pop() + JOINT + block
+            blocks.append(block)
 
     def _check_quotes(self, line: int, cells: list[str]) -> None:
         """Point out a cell of several lines, if most of them would pass for rows."""

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from swarmopt import MOPSO, PSO, __version__, policies, problems
+from swarmopt.cli import main
 from swarmopt.cli.parser import COMMANDS
 from swarmopt.records import read_record
 
@@ -188,3 +189,17 @@ def test_a_record_never_runs_code_by_itself(swarmopt):
 def test_list_shows_what_is_exported(swarmopt):
     assert strict_json(swarmopt("list --json").out)["policies"] == policies.__all__
     assert "Ring(width=1)" in swarmopt("list topologies").out
+
+
+def test_a_long_point_is_printed_in_part(capsys):
+    main(["minimize", "sphere", "--dim", "5000", "--maxfev", "10", "--policy", "lbest"])
+    report = capsys.readouterr().out
+    assert "5,000 numbers; --json prints them all" in report
+    assert len(report) < 1000
+
+
+def test_the_memory_guard_sees_the_limit_of_the_process(capsys, monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (10**8, resource.RLIM_INFINITY))
+    assert main(["minimize", "sphere", "--dim", "200000", "--maxfev", "1"]) == 2
+    assert "may use 0.1 GB" in capsys.readouterr().err
