@@ -87,7 +87,7 @@ def transaction(
         path.stat()
     try:
         # Not as a URI: SQLite refuses the host name in that of a Windows network path.
-        connection = sqlite3.connect(path.absolute(), wait, isolation_level=None)
+        connection = sqlite3.connect(path.absolute(), timeout=wait, isolation_level=None)
         with contextlib.closing(connection):
             connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
             _prepare(connection, path, write)

@@ -126,7 +126,7 @@ def _copy(path: Path, spare: Path) -> bool:
     try:
         with (
             transaction(path, wait=_BRIEF_WAIT) as source,
-            contextlib.closing(sqlite3.connect(spare, _BRIEF_WAIT)) as target,
+            contextlib.closing(sqlite3.connect(spare, timeout=_BRIEF_WAIT)) as target,
         ):
             source.backup(target, progress=_refuse_busy)
     except (OSError, ValueError):
