@@ -49,7 +49,8 @@ def begins_with_units(body: list[Row]) -> bool:
         return False
     (_, first), (_, second), below = body[0], body[1], body[1:]
     is_wordy = not any(map(is_number, first)) and any(map(is_number, second))
-    return is_wordy and _heads_numbers(first, below) and not _shares_a_word(first, below)
+    is_foreign = _heads_numbers(first, below) and not _shares_a_word(first, below)
+    return is_wordy and (is_foreign or not _words_and_columns(first, below))
 
 
 def _commonest(widths: list[int]) -> int:

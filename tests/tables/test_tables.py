@@ -66,6 +66,7 @@ def test_a_variant_gives_the_clean_files_values(tmp_path, name):
         (CLEAN.encode("cp1252"), "line 1: not UTF-8"),
         (CLEAN.encode().replace("7,sü".encode(), b"7,s\xfc"), "line 4: not UTF-8"),
         (CLEAN.replace("label\n", "label\ncm,EUR,\n"), "line 2: left out"),
+        (CLEAN.replace("label\n", "label\n-,-,\n"), "line 2: left out"),
         (CLEAN + "Total,21241.75,\n", "line 5: left out"),
         (CLEAN.replace("7,süß", "7,\N{FULLWIDTH LATIN CAPITAL LETTER S}üß."), "line 4.*one label"),
         (CLEAN.replace("\n2", "\nGRÖßE,Net pay,Label\n2"), "line 3: left out as a repeat"),
