@@ -4,10 +4,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["MOPSO", "PSO", "Auto", "Result", "Run", "Swarm", "minimize"]
+__all__ = ["MOPSO", "PSO", "Auto", "Evaluation", "Result", "Run", "Swarm", "minimize"]
 
 _HOMES = {
     "Auto": "policies",
+    "Evaluation": "_core.evaluation",
     "MOPSO": "mopso",
     "PSO": "optimizer",
     "Result": "_run.result",
@@ -18,10 +19,11 @@ _HOMES = {
 _MODULES = (
     "boundaries", "callbacks", "comparison", "constraints", "expressions", "initializers", "math",
     "plots", "policies", "precision", "problems", "protocols", "records", "runfiles", "schedules",
-    "statistics", "strategies", "tables", "topologies",
+    "statistics", "strategies", "tables", "topologies", "variables",
 )  # fmt: skip
 
 if TYPE_CHECKING:
+    from swarmopt._core.evaluation import Evaluation
     from swarmopt._core.swarm import Swarm
     from swarmopt._run.ask_tell import Run
     from swarmopt._run.result import Result

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import Literal
 
 from swarmopt import protocols
 from swarmopt._core import checks
-from swarmopt._core.options import as_given, documented, option, options_of, takes, whole
+from swarmopt._core.options import among, as_given, documented, option, options_of, takes, whole
 from swarmopt._pareto.archive import Archive, FrontReporter
 from swarmopt._pareto.objectives import Objectives
 from swarmopt._pareto.smpso import SMPSO
@@ -43,6 +44,12 @@ class MOPSO(CommonSettings):
     """
 
     archive_size: int = option("The most points that the front may have.", 100, check=whole(2))
+    update: Literal["synchronous", "as_completed"] = option(
+        'With "as_completed" a worker that finishes gets its next point at once, and a seed no '
+        "longer repeats the run.",
+        "synchronous",
+        check=among("synchronous", "as_completed"),
+    )
     bred_share: float = option(
         "The share of the particles that are crossed from two leaders and mutated, rather than "
         "moved. With 0 the search is the published SMPSO, which does well only where the Pareto "
@@ -65,8 +72,7 @@ class MOPSO(CommonSettings):
 
         {parameters}
         """
-        has_checkpoint = arguments.checkpoint is not None
-        return solve(lambda: self._plan(arguments), self.comm, has_checkpoint=has_checkpoint)
+        return solve(lambda: self._plan(arguments), self.comm, arguments.checkpoint)
 
     @takes(Arguments)
     def start(self, arguments: Arguments) -> Run:
@@ -78,7 +84,7 @@ class MOPSO(CommonSettings):
         return Run(self._plan(arguments))
 
     def _plan(self, arguments: Arguments) -> Plan:
-        common = {name: getattr(self, name) for name in options_of(CommonSettings)}
+        common = {name: getattr(self, name) for name in (*options_of(CommonSettings), "update")}
         count = _count_objectives(arguments) if isinstance(arguments, FrontArguments) else None
         reader = functools.partial(Objectives, count=count)
         spec = specify(self, Settings(SMPSO(self.bred_share), **common), arguments, reader)

@@ -42,8 +42,7 @@ class PSO(Settings):
 
         {parameters}
         """
-        has_checkpoint = arguments.checkpoint is not None
-        return solve(lambda: self._plan(arguments), self.comm, has_checkpoint=has_checkpoint)
+        return solve(lambda: self._plan(arguments), self.comm, arguments.checkpoint)
 
     @takes(Arguments)
     def start(self, arguments: Arguments) -> Run:

@@ -204,6 +204,13 @@ class _Maps(Protocol):
     def map(self, *args: Any, **kwargs: Any) -> Any: ...
 
 
+class HasEvaluations(Protocol):
+    """Something that can stand for ``known=(points, values)``, as a ``Record`` can."""
+
+    @property
+    def known(self) -> tuple[Any, Any]: ...
+
+
 class Communicator(Protocol):
     """An mpi4py communicator, as far as a type checker needs to know it."""
 

@@ -15,6 +15,7 @@ from swarmopt._core import checks
 from swarmopt._core.bounds import read_bounds
 from swarmopt._core.device import is_device_array
 from swarmopt._core.options import options_of
+from swarmopt._core.variables import Coding
 from swarmopt._run.arguments import ScalarArguments
 from swarmopt._run.result import Result
 from swarmopt.optimizer import PSO
@@ -27,7 +28,7 @@ _OTHER_NAMES = {"seed": "rng", "popsize": "n_particles", "maxfun": "maxfev", "ft
 
 def minimize(
     fun: Objective,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
     args: Any = (),
     method: Policy | Strategy | str | Callable[..., Any] | None = None,
     jac: Callable[..., Any] | bool | str | None = None,
@@ -77,7 +78,8 @@ def minimize(
         "callback": callback,
         **{name: given[name] for name in given.keys() & _ARGUMENTS},
     }
-    if x0 is not None and arguments["bounds"] is not None and not is_device_array(x0):
+    has_pairs = arguments["bounds"] is not None and Coding.of(arguments["bounds"]) is None
+    if x0 is not None and has_pairs and not is_device_array(x0):
         start = np.atleast_1d(checks.real_array("x0", x0))
         lower, upper = read_bounds(arguments["bounds"], start.shape)
         x0, arguments["bounds"] = np.clip(start, lower, upper), np.stack([lower, upper], axis=-1)

@@ -66,6 +66,8 @@ class Encoder:
             return {type(value).__name__: self._items(value, where)}
         if isinstance(value, Scores):
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+            if value.info is not None:
+                fields["info"] = np.fromiter(map(self._plain_or_text, value.info), object)
             return {"scores": self._entries(fields, where)}
         if isinstance(value, tuple) and hasattr(value, "_asdict"):
             kind = "columns" if isinstance(value, Columns) else "namedtuple"
@@ -80,6 +82,14 @@ class Encoder:
             state = None if value is self._run_rng else value.bit_generator.state
             return {"generator": self.encode(state, where)}
         raise _not_plain(value, where)
+
+    def _plain_or_text(self, info: Any) -> Any:
+        try:
+            Encoder().encode(info)
+        except (NotPlainError, RecursionError):
+            self.skipped += ["Evaluation.info"] * ("Evaluation.info" not in self.skipped)
+            return repr(info)
+        return info
 
     def _items(self, values: Any, where: str) -> list[Any]:
         return [self.encode(value, where) for value in values]

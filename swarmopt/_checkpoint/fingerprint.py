@@ -13,11 +13,14 @@ import hashlib
 import importlib.util
 import os
 import pickle
+import random
 import sys
 import sysconfig
 import types
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from swarmopt import protocols
 
@@ -38,6 +41,21 @@ def fingerprint(value: Any) -> str | None:
     except Exception:
         return None
     return digest.hexdigest()[:24]
+
+
+def find_generators(value: Any) -> list[Any]:
+    """Return the random generators in reach of the value, as far as it can be looked into."""
+    found = {}
+
+    class Collector(_Walker):
+        def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, np.random.BitGenerator) or type(value) is random.Random:
+                found[id(value)] = value
+            return super().reducer_override(value)
+
+    with contextlib.suppress(Exception):
+        Collector(types.SimpleNamespace(write=id), protocol=5).dump(value)
+    return list(found.values())
 
 
 class _Walker(pickle.Pickler):

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import os
+import sqlite3
 import warnings
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,8 @@ from swarmopt._checkpoint.codec import Decoder, Encoder
 from swarmopt._checkpoint.file import CheckpointError, Contents
 from swarmopt._core import checks
 from swarmopt._core.options import Options, among, as_given, documented, option
+
+_SECONDS_TO_WAIT = 24 * 3600
 
 
 @documented
@@ -78,6 +82,23 @@ class Store:
         contents = file.read(self.path)
         with self.blamed():
             return contents._replace(document=migrations.migrate_header(contents.document))
+
+    def save_id(self) -> Any:
+        """Return the name of the save that the file holds; None if there is no file."""
+        contents = self.read()
+        return contents and contents.document.get("save_id")
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        """Wait for other processes. SQLite's lock is portable, and ends with a killed process."""
+        if not self.path.parent.is_dir():
+            self.require_writable()
+        lock = self.path.with_name(f"{self.path.name}.lock")
+        with contextlib.closing(
+            sqlite3.connect(lock, _SECONDS_TO_WAIT, isolation_level=None)
+        ) as db:
+            db.execute("BEGIN EXCLUSIVE")
+            yield
 
     def decode(self, contents: Contents, rng: np.random.Generator, names: Any) -> dict[str, Any]:
         """Return the state in the present version, for the run with this generator."""

@@ -11,6 +11,8 @@ import numpy as np
 
 from swarmopt._core import digits
 from swarmopt._core.aliases import Array, Layout
+from swarmopt._core.evaluation import Evaluation, Extra, unwrap_batch, unwrap_one
+from swarmopt._core.variables import Coding
 
 
 @dataclass(eq=False)
@@ -23,25 +25,51 @@ class UserFunction:
     layout: Layout = False
     args: tuple[Any, ...] = ()
     kwargs: Mapping[str, Any] = field(default_factory=dict)
+    coding: Coding | None = None
     _axis_checked: bool = False
 
-    def at(self, point: Array) -> Any:
-        """Call a function that takes one point."""
-        return self.function(point.reshape(self.shape).copy(), *self.args, **self.kwargs)
+    def shown(self, point: Array) -> Any:
+        """Return a copy of one point, as the function is to see it."""
+        return (
+            point.reshape(self.shape).copy() if self.coding is None else self.coding.decode(point)
+        )
 
-    def on(self, points: Array) -> Any:
+    def at(self, point: Array, extras: list[Extra] | None = None) -> Any:
+        """Call a function that takes one point. An ``Evaluation`` adds to ``extras``."""
+        answer = self.function(self.shown(point), *self.args, **self.kwargs)
+        return unwrap_one(answer, extras) if isinstance(answer, Evaluation) else answer
+
+    def on(self, points: Array, extras: list[Extra] | None = None) -> Any:
         """Call a function that takes a batch."""
+        shown: Any = points if self.coding is None else self.coding.decode_rows(points)
         if len(self.shape) > 1:
-            points = points.reshape(-1, *self.shape)
-        if self.layout == "columns":
-            points = np.moveaxis(points, 0, -1)
-        return self.function(points.copy(), *self.args, **self.kwargs)
+            shown = shown.reshape(-1, *self.shape)
+        if self.layout == "columns" and not isinstance(shown, dict):
+            shown = np.moveaxis(shown, 0, -1)
+        answer = self.function(shown.copy(), *self.args, **self.kwargs)
+        if type(answer) is np.ndarray:
+            return answer
+        return unwrap_batch(answer, len(points), self.layout, extras)
 
-    def value_at(self, point: Array) -> Any:
+    def slopes_at(self, point: Array) -> Array:
+        """Return the gradient that the function gives, with respect to the coordinates."""
+        answer, coding = self.at(point), self.coding
+        if coding is not None and isinstance(answer, Mapping):
+            answer = [answer.get(name, 0.0) for name in coding.names or ()]
+        slopes = as_numbers(self.name, answer, points=point).ravel()
+        if slopes.size != point.size:
+            raise ValueError(
+                f"{self.name}: returned {slopes.size} numbers for one point; expected {point.size}"
+            )
+        return (
+            slopes if coding is None else np.where(coding.is_log, coding.numbers(point), 1) * slopes
+        )
+
+    def value_at(self, point: Array, extras: list[Extra] | None = None) -> Any:
         """Return the one number that the function gives for one point."""
         if self.layout:
-            return self.values_on(point[None]).item()
-        value = self.at(point)
+            return self.values_on(point[None], extras).item()
+        value = self.at(point, extras)
         if isinstance(value, float):
             return value
         return self._one_number(value, point)
@@ -66,30 +94,32 @@ class UserFunction:
             )
         return array.item()
 
-    def values_on(self, points: Array) -> Array:
+    def values_on(self, points: Array, extras: list[Extra] | None = None) -> Array:
         """Return one number per point from a function that takes a batch."""
         count = len(points)
         if not self._axis_checked:
             # In a square batch a sum over the wrong axis has the right shape; in a lone row, not.
             self._axis_checked = True
             if count > 1 and count in self.shape:
-                return np.concatenate([self.values_on(points[:1]), self.values_on(points[1:])])
-        values = as_numbers(self.name, self.on(points), points=points)
+                return np.concatenate(
+                    [self.values_on(some, extras) for some in np.split(points, [1])]
+                )
+        values = as_numbers(self.name, self.on(points, extras), points=points)
         if values.shape == (count,):
             return values
         if values.size != count or (count > 1 and count not in values.shape):
             raise self.wrong_batch_shape(values.shape, count, f"({count},)")
         return values.reshape(count)
 
-    def rows_on(self, points: Array, width: int | None) -> Array:
-        """Return a row of results per point, of the given width if that is known yet."""
-        if not self.layout:
-            return self._rows_at(points, width)
+    def rows_on(self, points: Array, width: int | None, extras: list[Extra] | None = None) -> Array:
+        """Return a row of results per point of a batch, of the given width if that is known."""
         count = len(points)
         if width is None and count > 1:
-            first = self.rows_on(points[:1], None)  # A lone point shows which axis is which.
-            return np.concatenate([first, self.rows_on(points[1:], first.shape[1])])
-        answer = as_numbers(self.name, self.on(points), keep_booleans=True, points=points)
+            first = self.rows_on(
+                points[:1], None, extras
+            )  # A lone point shows which axis is which.
+            return np.concatenate([first, self.rows_on(points[1:], first.shape[1], extras)])
+        answer = as_numbers(self.name, self.on(points, extras), keep_booleans=True, points=points)
         rows = np.moveaxis(answer, -1, 0) if self.layout == "columns" and answer.ndim else answer
         rows = np.atleast_1d(rows)
         if len(rows) != count or (width is not None and rows.size != count * width):
@@ -102,12 +132,14 @@ class UserFunction:
         """Return values for unevaluated points. Unlike NaN, these let the violations rank."""
         return np.full(count, np.inf)
 
-    def read_told(self, values: Any, points: Array) -> Array:
+    def read_told(self, name: str, values: Any, points: Array, extras: list[Extra]) -> Array:
         """Check the values that the user worked out for these points."""
-        numbers = as_numbers("tell", values, points=points)
+        numbers = as_numbers(
+            "tell" if name == "values" else name, told(values, len(points), extras), points=points
+        )
         if numbers.size != len(points) or numbers.squeeze().ndim > 1:
             raise ValueError(
-                f"values: got shape {numbers.shape}; expected ({len(points)},), one per point asked"
+                f"{name}: got shape {numbers.shape}; expected ({len(points)},), one per point asked"
             )
         return numbers.ravel()
 
@@ -121,17 +153,14 @@ class UserFunction:
             "that it reduces over, or pass vectorized=False if it takes one point"
         )
 
-    def _rows_at(self, points: Array, width: int | None) -> Array:
-        rows = []
-        for point in points:
-            row = as_numbers(self.name, self.at(point), keep_booleans=True, points=point).ravel()
-            width = row.size if width is None else width
-            if row.size != width:
-                raise ValueError(
-                    f"{self.name}: returned {row.size} numbers for one point; expected {width}"
-                )
-            rows.append(row)
-        return np.array(rows)
+
+def told(values: Any, count: int, extras: list[Extra]) -> Any:
+    """Return the plain values among what the user told for that many points."""
+    if isinstance(values, np.ndarray) and values.dtype.hasobject:
+        values = values.tolist()
+    if isinstance(values, Evaluation) and count == 1:
+        values = [values]
+    return unwrap_batch(values, count, True, extras)
 
 
 def as_numbers(

@@ -16,6 +16,7 @@ from swarmopt._core.aliases import Array
 
 Keys: TypeAlias = tuple[Array, Array]
 """Sort keys free of NaN: the first decides, and the second breaks its ties."""
+_NOTES = ("info", "errors")
 
 
 class Columns(NamedTuple):
@@ -26,6 +27,8 @@ class Columns(NamedTuple):
     """True where the residual should be zero; elsewhere it should be at most zero."""
     tolerance: float
     """How far an equality may be off."""
+    returned: int = 0
+    """How many of the last columns come from the objective's ``Evaluation``."""
 
     def excess(self, residuals: Array) -> Array:
         """Return by how much each residual breaks its constraint. NaN breaks it infinitely."""
@@ -43,12 +46,17 @@ class Scores:
     residuals: Array | None = None
     gradients: Array | None = None
     columns: Columns | None = None
+    info: Array | None = None
+    """What each point's ``Evaluation`` brought along."""
+    errors: Array | None = None
+    """Why a point's call failed; None where it did not."""
 
     def __len__(self) -> int:
         return self.values.shape[0]  # type: ignore[no-any-return]
 
     def __getitem__(self, rows: slice | Array) -> Scores:
-        return replace(self, **{name: array[rows] for name, array in self._arrays().items()})
+        arrays: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
+        return type(self)(columns=self.columns, **arrays)
 
     def __setitem__(self, rows: slice | Array, other: Scores) -> None:
         for name, array in self._arrays().items():
@@ -95,14 +103,58 @@ class Scores:
         first = parts[0]
         if len(parts) == 1:
             return first
-        joined: dict[str, Any] = {
-            name: np.concatenate([getattr(part, name) for part in parts])
-            for name in first._arrays()
-        }
-        return replace(first, **joined)
+        if len({part.layout for part in parts}) > 1:
+            widest = max(parts, key=lambda part: part.layout)
+            parts = [part.widened(widest) for part in parts]
+        arrays = [part._arrays() for part in parts]
+        joined: dict[str, Any] = dict.fromkeys(arrays[0])
+        for name in {name for each in arrays for name in each}:
+            if name in _NOTES or all(name in each for each in arrays):
+                pairs = zip(arrays, parts, strict=True)
+                joined[name] = np.concatenate(
+                    [
+                        each[name] if name in each else np.full(len(part), None)
+                        for each, part in pairs
+                    ]
+                )
+        return replace(parts[0], **joined)
+
+    @property
+    def layout(self) -> tuple[int, int]:
+        """The numbers of objectives and of residuals; -1 for a problem without constraints."""
+        objectives = 1 if self.values.ndim == 1 else self.values.shape[1]
+        return objectives, -1 if self.residuals is None else self.residuals.shape[1]
+
+    def widened(self, model: Scores, violation: float = 0.0) -> Scores:
+        """Add the columns that a point without a value could not show.
+
+        A failed point breaks the added constraints infinitely, and a skipped one by ``violation``.
+        """
+        (_, own), (objectives, wanted), values = self.layout, model.layout, self.values
+        if values.ndim > 1 and values.shape[1] < objectives:
+            values = values.repeat(objectives, axis=1)
+        if own >= wanted or model.columns is None:
+            return replace(self, values=values)
+        first = values.reshape(len(values), -1)[:, :1]
+        if (abs(first) < math.inf).any():
+            raise ValueError(
+                f"fun: gave {max(own, 0)} constraints for one point and {wanted} for another; "
+                "every Evaluation with a finite value must have as many"
+            )
+        added = np.where(first != first, np.inf, violation).repeat(wanted - max(own, 0), axis=1)
+        residuals = added if self.residuals is None else np.hstack([self.residuals, added])
+        violations = model.columns.excess(residuals).sum(axis=1)
+        return replace(
+            self, values=values, violations=violations, residuals=residuals, columns=model.columns
+        )
+
+    def without_notes(self) -> Scores:
+        """Return what a search needs."""
+        has_notes = self.info is not None or self.errors is not None
+        return replace(self, info=None, errors=None) if has_notes else self
 
     def _arrays(self) -> dict[str, Any]:
-        names = ("values", "violations", "residuals", "gradients")
+        names = ("values", "violations", "residuals", "gradients", "info", "errors")
         return {name: array for name in names if (array := getattr(self, name)) is not None}
 
 

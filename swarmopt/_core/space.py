@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from swarmopt._core import checks, digits, kinds
 from swarmopt._core.aliases import Array
 from swarmopt._core.bounds import fit_shape, read_bounds, require_ordered
+from swarmopt._core.variables import Coding
 from swarmopt.math import ceil, floor, rint
 
 LARGEST = float(np.finfo(np.float64).max)
@@ -35,6 +36,13 @@ class Space:
     """The points that the user wants evaluated, one per row; ``x0`` comes first."""
     integers: Array
     """The indices of the integer variables."""
+    coding: Coding | None = field(default=None, kw_only=True)
+    """The way to the user's values, if those have names or a log scale."""
+
+    @cached_property
+    def choices(self) -> Array:
+        """The indices of the integer variables whose values have no order."""
+        return np.array(list(self.coding.options) if self.coding else [], dtype=np.intp)
 
     @property
     def dim(self) -> int:
@@ -79,6 +87,8 @@ class Space:
 
     def snap(self, points: Array) -> Array:
         """Return the points as the user's functions see them: integer variables rounded."""
+        if self.coding is not None:
+            points = self.coding.snap(points)
         if not self.integers.size:
             return points
         columns = self.integers
@@ -87,13 +97,54 @@ class Space:
         snapped[..., columns] = np.clip(rint(points[..., columns]), lowest, highest) + 0.0
         return snapped
 
+    def numbers(self, points: Array) -> Array:
+        """Return the variables' own values, with an index for a choice."""
+        return points if self.coding is None else self.coding.numbers(points)
+
+    def coordinates(self, numbers: Array) -> Array:
+        """Undo ``numbers``."""
+        return numbers if self.coding is None else self.coding.coordinates(numbers, remember=False)
+
+    def decode(self, point: Array) -> Any:
+        """Return a copy of one point, as the user sees it."""
+        return (
+            point.reshape(self.shape).copy() if self.coding is None else self.coding.decode(point)
+        )
+
+    def decode_each(self, points: Array) -> Any:
+        """Return a copy of some points: an array, or a list of dicts."""
+        if self.coding is not None and self.coding.names is not None:
+            return list(map(self.coding.decode, points))
+        return self.numbers(points).reshape(-1, *self.shape).copy()
+
+    def read_points(self, name: str, points: Any, *, strict: bool = True) -> Array:
+        """Return the numbers of the user's points, one per row."""
+        if self.coding is not None:
+            return self.coding.read_rows(name, points, strict=strict)
+        rows = checks.real_array(name, points, keep_digits=True)
+        if rows.size and rows.shape[1:] not in (self.shape, (self.dim,), *[()] * (self.dim == 1)):
+            raise ValueError(
+                f"{name}: got shape {rows.shape}; must have one point of shape {self.shape} per row"
+            )
+        return kinds.like(rows.reshape(-1, self.dim), self.lower)
+
+    def whole_ranges(self) -> list[tuple[float, float]] | None:
+        """Return each variable's first and last number; None if one of them is continuous."""
+        limits = np.column_stack([self.lower, self.upper]).astype(float)
+        limits[self.integers] += [0.5, -0.5]
+        is_whole = np.isin(np.arange(self.dim), self.integers)
+        if self.coding is not None:
+            limits, is_whole = self.coding.limits, self.coding.is_whole
+        is_discrete = (is_whole | (limits[:, 0] == limits[:, 1])).all() and is_whole.any()
+        return list(map(tuple, limits.tolist())) if is_discrete else None
+
 
 def build_space(
     x0: Any,
     bounds: Any,
     *,
     region: tuple[Any, Any] | None = None,
-    rows: Array | None = None,
+    rows: Any = None,
     integrality: Any = None,
     hint: Any = None,
 ) -> Space:
@@ -102,6 +153,11 @@ def build_space(
     ``region`` and ``rows`` come from ``init``. ``hint`` is the objective's own initial point,
     which yields to ``x0`` and to the bounds. Any mpfr keeps its digits, until ``converted``.
     """
+    bounds = list(bounds) if isinstance(bounds, zip) else bounds
+    if (coding := Coding.of(bounds)) is not None:
+        return _coded_space(coding, x0, region, rows, integrality)
+    if rows is not None and not isinstance(rows, np.ndarray):
+        raise TypeError("init: got dicts; their names must be those of a dict of bounds")
     with digits.scratch_context():
         start = _read_point("x0", x0) if x0 is not None else _read_point("initial_point", hint)
         shape = _known_shape(start, bounds, region, rows)
@@ -117,6 +173,27 @@ def build_space(
         else:
             start_lower, start_upper = _given_region(region, lower, upper, shape)
     return Space(shape, lower, upper, start_lower, start_upper, starts, integers)
+
+
+def _coded_space(coding: Coding, x0: Any, region: Any, rows: Any, integrality: Any) -> Space:
+    if integrality is not None and (coding.names or coding.is_whole.any() or coding.is_log.any()):
+        raise ValueError(
+            f"integrality: got {integrality!r}; must be None with these bounds: "
+            "use Integer(low, high)"
+        )
+    bounds = coding.bounds()
+    for label, (low, high) in zip(coding.labels, bounds, strict=True):
+        if x0 is None and rows is None and region is None and min(abs(low), abs(high)) == np.inf:
+            raise ValueError(f"{label}: got no limit to tell where to start; give one, or pass x0")
+    space = build_space(
+        None if x0 is None else coding.coordinates(coding.read("x0", x0)),
+        bounds,
+        region=region
+        and tuple(coding.coordinates(side + np.zeros(len(bounds))) for side in region),
+        rows=None if rows is None else coding.coordinates(coding.read_rows("init", rows)),
+        integrality=coding.is_whole & ~coding.is_log if integrality is None else integrality,
+    )
+    return replace(space, coding=coding) if coding.changes_points else space
 
 
 def _read_point(name: str, point: Any) -> Array | None:

@@ -47,6 +47,8 @@ class Streams:
         self.offset = offset
         """Which particle row 0 is. It is 0 unless a rank holds a share of the swarm."""
         self.key = key
+        self.lead = 0
+        """How many moves the particle that is drawn for is ahead of the iteration."""
         self.n_particles = n_particles
         # A small swarm fits many iterations on a page; a large one takes many pages for each.
         self.page_rows = min(max(1, PAGE_NUMBERS // dim), PAGE_ITERATIONS * n_particles)
@@ -67,7 +69,7 @@ class Streams:
 
         The shape is (2, rows, dim). The next call may overwrite the array.
         """
-        group, turn = divmod(iteration, self.iterations_per_page)
+        group, turn = divmod(iteration + self.lead, self.iterations_per_page)
         number, line = divmod(start + self.offset, self.page_rows)
         number += group * self.pages_per_iteration
         line += turn * self.n_particles

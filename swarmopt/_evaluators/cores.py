@@ -31,9 +31,9 @@ def threads_for_each(processes: int) -> int:
 
 
 @contextlib.contextmanager
-def inherited_limit(threads: int) -> Iterator[None]:
+def inherited_limit(threads: int, *, after_fork: bool = False) -> Iterator[None]:
     """Limit the libraries that are yet to be loaded by the processes started in this context."""
-    with _environment:
+    with contextlib.nullcontext() if after_fork else _environment:
         before = {name: os.environ.get(name) for name in _VARIABLES}
         os.environ.update(dict.fromkeys(_VARIABLES, str(threads)))
         try:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
+import queue
 import time
 import uuid
 from collections.abc import Iterator
@@ -11,11 +13,14 @@ from typing import Any
 
 import distributed
 
+from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
 from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, unpack
 from swarmopt._evaluators.workers import Workers
 
 _QUICK_SECONDS = 0.5
+_ROUND_TRIP_SECONDS = 0.06
+_MOST_AHEAD = 12
 # A cluster may grow and shrink, but asking costs a round trip.
 _SECONDS_BETWEEN_COUNTS = 5.0
 
@@ -25,8 +30,9 @@ class Dask(Workers):
 
     grain = 0.25
 
-    def __init__(self, functions: Functions, client: Any) -> None:
+    def __init__(self, functions: Functions, client: Any, *, in_lockstep: bool) -> None:
         super().__init__(functions)
+        self._in_lockstep, self.one_by_one = in_lockstep, functions.skips_errors
         self._client = client
         self._name = f"swarmopt-{uuid.uuid4().hex}"
         client.register_plugin(_Delivery(pack(self.functions)), name=self._name)
@@ -34,8 +40,13 @@ class Dask(Workers):
         self._counted_at = self._sent_at = time.monotonic()
         self._was_quick = False
         self._sent: dict[Any, Task] = {}
-        as_completed: Any = distributed.as_completed
-        self._finished = as_completed(loop=client.loop)
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    @property
+    def capacity(self) -> int:  # type: ignore[override]
+        """Enough points that a worker has its next one at hand during a round trip."""
+        ahead = _ROUND_TRIP_SECONDS / max(self._seconds_per_point or 1.0, 1e-3)
+        return self.size + math.ceil(self.size * min(ahead, _MOST_AHEAD))
 
     def close(self) -> None:
         """Take the tasks and the functions off the workers, if the cluster is still there."""
@@ -45,31 +56,50 @@ class Dask(Workers):
             with contextlib.suppress(OSError):
                 self._client.unregister_worker_plugin(self._name)
 
-    def _exchange(self) -> Iterator[tuple[Task, Outcome]]:
+    @property
+    def _is_busy(self) -> bool:
+        return bool(self._sent)
+
+    def _exchange(self, seconds: float) -> Iterator[tuple[Task, Outcome]]:
         if self._queue:
             self._send()
         # Each fetch is a round trip, so a quick batch is fetched whole.
-        futures = list(self._sent) if self._was_quick else self._finished.next_batch()
+        futures = list(self._sent) if self._was_quick else self._next_finished(seconds)
         try:
             outcomes = self._client.gather(futures)
-        except distributed.KilledWorker as error:
-            raise WorkerLostError(
-                "The same points killed one Dask worker after another: look for a crash in the "
-                "objective."
-            ) from error
+        except distributed.KilledWorker:
+            outcomes = [self._outcome(future) for future in futures]
         for future, outcome in zip(futures, outcomes, strict=True):
             yield self._sent.pop(future), outcome
             future.release()
-        if not self._sent:
+        if not self._sent and self._in_lockstep and not self.one_by_one:
             self._was_quick = time.monotonic() - self._sent_at < _QUICK_SECONDS
+
+    def _next_finished(self, seconds: float) -> list[Any]:
+        futures = []
+        with contextlib.suppress(queue.Empty):
+            futures.append(self._finished.get(timeout=seconds))
+            while True:
+                futures.append(self._finished.get_nowait())
+        return futures
+
+    def _outcome(self, future: Any) -> Any:
+        try:
+            return future.result()
+        except distributed.KilledWorker:
+            error = WorkerLostError(
+                "The same points killed one Dask worker after another: look for a crash in the "
+                "objective."
+            )
+            return self._lost(self._sent[future], Failure(error, "a worker"), 0.0)
 
     def _send(self) -> None:
         tasks, function = list(self._queue), functools.partial(_perform, self._name)
         self._queue.clear()
         futures = self._client.map(function, tasks, key=f"swarmopt-{uuid.uuid4().hex}", pure=False)
         self._sent.update(zip(futures, tasks, strict=True))
-        if not self._was_quick:
-            self._finished.update(futures)
+        for future in () if self._was_quick else futures:
+            future.add_done_callback(self._finished.put)
         self._sent_at = time.monotonic()
         if self._sent_at - self._counted_at > _SECONDS_BETWEEN_COUNTS:
             self.size, self._counted_at = self._threads(), self._sent_at

@@ -10,6 +10,7 @@ import concurrent.futures
 import functools
 import itertools
 import multiprocessing.pool
+import os
 import queue
 import uuid
 from collections.abc import Callable, Iterator
@@ -18,15 +19,14 @@ from typing import Any, TypeAlias
 from swarmopt._evaluators.cores import available_cores
 from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
-from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, unpack
+from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, reseed, unpack
 from swarmopt._evaluators.workers import Workers
 
 _Request: TypeAlias = tuple[int, str, bytes | None, Task]
 _Reply: TypeAlias = tuple[int, Outcome | None]
 
 _MOST_KEPT = 4
-_SECONDS_BETWEEN_CHECKS = 0.2
-_running_here: dict[str, Functions] = {}
+_running_here: dict[str, tuple[int, Functions]] = {}
 _received: dict[str, Functions | Failure] = {}
 
 
@@ -34,6 +34,7 @@ class Executor(Workers):
     """Sends tasks through workers that stay open afterwards."""
 
     grain = 0.04
+    can_stop_calls = False
 
     def __init__(self, functions: Functions, workers: Any) -> None:
         super().__init__(functions)
@@ -48,12 +49,13 @@ class Executor(Workers):
             self._channel = _Map(getattr(workers, "map", workers))
         sizes = (getattr(owner, name, None) for name in ("_max_workers", "_processes"))
         self.size = next((size for size in sizes if isinstance(size, int)), available_cores())
+        self.has_known_size = not isinstance(self._channel, _Map)
         self._numbers = itertools.count()
         self._sent: dict[int, Task] = {}
         self._with_functions: set[int] = set()
         self._returned: list[Task] = []
         self._name = uuid.uuid4().hex
-        _running_here[self._name] = self.functions
+        _running_here[self._name] = os.getpid(), self.functions
 
     def close(self) -> None:
         """Cancel what has not begun, and forget the functions."""
@@ -64,12 +66,20 @@ class Executor(Workers):
     def _packed(self) -> bytes:
         return pack(self.functions)
 
-    def _exchange(self) -> Iterator[tuple[Task, Outcome]]:
+    @property
+    def _is_busy(self) -> bool:
+        return self._channel.is_busy
+
+    def _cancel_waiting(self) -> None:
+        self._returned.clear()
+        self._channel.close()
+
+    def _exchange(self, seconds: float) -> Iterator[tuple[Task, Outcome]]:
         while self._returned and len(self._with_functions) < self.size:
             self._with_functions.add(self._send(self._returned.pop(0), self._packed))
         while self._queue:
             self._send(self._queue.popleft(), None)
-        for number, outcome in self._channel.receive():
+        for number, outcome in self._channel.receive(seconds):
             task = self._sent.pop(number)
             if number in self._with_functions:  # One more worker has them now.
                 self._with_functions.remove(number)
@@ -89,7 +99,10 @@ class Executor(Workers):
 
 def _answer(request: _Request) -> _Reply:
     number, name, packed, task = request
-    functions = _running_here.get(name) or _received.get(name)
+    owner, inherited = _running_here.get(name, (os.getpid(), None))
+    if inherited is not None and owner != os.getpid():  # This worker was forked during the run.
+        _running_here[name] = os.getpid(), reseed(inherited)
+    functions = inherited or _received.get(name)
     if functions is None:
         if packed is None:
             return number, None
@@ -102,6 +115,8 @@ def _answer(request: _Request) -> _Reply:
 class _Map:
     """A function like ``map``, which takes more requests only once it has answered all."""
 
+    is_busy = False  # Nothing tells whether waiting for it would begin another call.
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._waiting: list[_Request] = []
@@ -111,7 +126,7 @@ class _Map:
     def send(self, request: _Request) -> None:
         self._waiting.append(request)
 
-    def receive(self) -> Iterator[_Reply]:
+    def receive(self, seconds: float) -> Iterator[_Reply]:
         if not self._owed:
             requests, self._waiting, self._owed = self._waiting, [], len(self._waiting)
             self._replies = iter(self._function(_answer, requests))
@@ -135,17 +150,22 @@ class _Futures:
         self._pending: set[concurrent.futures.Future[_Reply]] = set()
         self._finished: queue.SimpleQueue[concurrent.futures.Future[_Reply]] = queue.SimpleQueue()
 
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._pending)
+
     def send(self, request: _Request) -> None:
         future = self._start(request)
         self._pending.add(future)
         future.add_done_callback(self._finished.put)
 
-    def receive(self) -> Iterator[_Reply]:
+    def receive(self, seconds: float) -> Iterator[_Reply]:
         try:
-            future = self._finished.get(timeout=_SECONDS_BETWEEN_CHECKS)
+            future = self._finished.get(timeout=seconds)
             while True:
                 self._pending.remove(future)
-                yield future.result()
+                if not future.cancelled():
+                    yield future.result()
                 future = self._finished.get_nowait()
         except queue.Empty:
             self._check_workers()

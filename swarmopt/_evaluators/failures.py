@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import pickle
 import traceback
 from collections.abc import Iterator
@@ -24,6 +25,14 @@ class Failure:
         """Return the exception, to be raised."""
         return self._error
 
+    def text(self) -> str:
+        """Return the traceback, from wherever the exception was raised."""
+        cause = self._error.__cause__
+        is_remote = isinstance(cause, RemoteTraceback)
+        return (
+            str(cause) if is_remote else "".join(traceback.format_exception(self._error))
+        ).strip()
+
     def __reduce__(self) -> tuple[Any, ...]:
         error = self._error
         text = f"on {self._origin}\n{''.join(traceback.format_exception(error))}"
@@ -31,6 +40,11 @@ class Failure:
         args = [_pickled(arg) or _pickled(repr(arg)) for arg in error.args]
         attributes = {name: _pickled(value) for name, value in vars(error).items()}
         return _arrive, (_pickled_faithfully(error), lineage, args, attributes, text)
+
+
+def failed(error: BaseException) -> Failure:
+    """Wrap an exception of this process."""
+    return Failure(error, f"the worker with process id {os.getpid()}")
 
 
 def _arrive(

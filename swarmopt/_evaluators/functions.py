@@ -2,20 +2,32 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmopt._core.calls import UserFunction
-from swarmopt._core.scores import Scores
+from swarmopt._core.evaluation import Extra
+from swarmopt._core.scores import Columns, Scores
+from swarmopt._evaluators.failures import Failure, failed
 from swarmopt.constraints.forms import ConstraintSet
 from swarmopt.protocols import Array
 
 # A vectorised function gets at most this many numbers a call, which bounds its temporaries.
 BATCH_NUMBERS = 2**18
+
+
+class _Answers(NamedTuple):
+    """What the functions said at one point."""
+
+    value: Any
+    constraints: Any
+    gradient: Any
+    extras: list[Extra]
 
 
 @dataclass(eq=False)
@@ -28,6 +40,7 @@ class Functions:
     constraints: ConstraintSet | None = None
     constraints_first: bool = False
     gradient: UserFunction | None = None
+    skips_errors: bool = False
     compiled_batch: Callable[[Array], Array] | None = None
     """A faster way to call a one-point objective on a whole batch."""
 
@@ -35,6 +48,17 @@ class Functions:
     def is_told(self) -> bool:
         """Whether the values come through ``tell``."""
         return self.objective.function is None
+
+    @property
+    def is_batched(self) -> bool:
+        """Whether one call scores many points."""
+        return bool(self.objective.layout or (self.compiled_batch and not self.skips_errors))
+
+    def user_code(self) -> list[Any]:
+        """Return the functions on which scores depend, with their arguments."""
+        ranges = self.constraints.ranges if self.constraints else []
+        calls = [self.objective, *(each.function for each in ranges)]
+        return [(call.function, call.args, call.kwargs) for call in calls]
 
     def batch_limit(self, dim: int) -> int:
         """Return how many points to score in one go."""
@@ -45,12 +69,17 @@ class Functions:
     ) -> tuple[Scores | None, BaseException | None]:
         """Score points until the deadline or an exception. Return the finished ones, and that."""
         with_gradients &= self.gradient is not None and not self._skips_infeasible
-        is_batched = bool(self.objective.layout or self.compiled_batch)
-        finished: list[tuple[Any, Any, Any]] = []
+        if self.is_batched and not with_gradients:
+            try:
+                return self._score_batch(points, deadline), None
+            except BaseException as raised:
+                if not (self.skips_errors and isinstance(raised, Exception)):
+                    return None, raised
+                if len(points) == 1:  # Else single calls show which points are to blame.
+                    return self.failure(failed(raised)), None
+        finished: list[_Answers | Failure] = []
         error = None
         try:
-            if is_batched and not with_gradients:
-                return self._score_batch(points, deadline), None
             for point in points:
                 finished.append(self._call_each(point, with_gradients))
                 if deadline is not None and time.monotonic() >= deadline:
@@ -66,15 +95,22 @@ class Functions:
             raise error or ValueError("points: got none")
         return scores
 
+    def failure(self, failure: Failure, count: int = 1) -> Scores:
+        """Return the scores of points whose call failed."""
+        return Scores(
+            self.objective.unknown(count) * np.nan, errors=np.full(count, failure, object)
+        )
+
     def batch_values(self, points: Array) -> Array:
         """Return just the values to minimise, from a vectorised objective."""
         values = self.objective.values_on(points)
         return -values if self.maximize else values
 
-    def adopt(self, points: Array, values: Any) -> Scores:
+    def adopt(self, points: Array, values: Any, name: str = "values") -> Scores:
         """Check the values that the user worked out, and complete their scores."""
-        signed = self._signed(self.objective.read_told(values, points))
-        return self._measured(points, signed)
+        extras: list[Extra] = []
+        signed = self._signed(self.objective.read_told(name, values, points, extras))
+        return _with_extras(self.measured(points, signed), extras)
 
     @property
     def _skips_infeasible(self) -> bool:
@@ -83,45 +119,90 @@ class Functions:
     def _signed(self, numbers: Any) -> Any:
         return -numbers if self.maximize else numbers
 
-    def _call_each(self, point: Array, with_gradient: bool) -> tuple[Any, Any, Any]:
+    def _call_each(self, point: Array, with_gradient: bool) -> _Answers | Failure:
         """Call every function at one point in a row, so that a cache that they share hits."""
         constraints, answers = self.constraints, None
-        if constraints is not None:
-            answers = constraints.answers_at(point, everything=self.constraints_first)
-            if self.constraints_first and constraints.measure(point[None], [answers])[0].item():
-                return self._signed(self.objective.unknown(1)[0]), answers, None
-        value = self.objective.value_at(point)
-        gradient = self.gradient if with_gradient else None
-        return value, answers, gradient and gradient.rows_on(point[None], len(point))[0]
+        extras: list[Extra] = []
+        try:
+            if constraints is not None:
+                everything = self.constraints_first or self.skips_errors
+                answers = constraints.answers_at(point, everything=everything)
+                if self.constraints_first and constraints.measure(point[None], [answers])[0].item():
+                    return _Answers(self._signed(self.objective.unknown(1)[0]), answers, None, [])
+            value, gradient = self.objective.value_at(point, extras), self.gradient
+            slopes = gradient.slopes_at(point) if gradient and with_gradient else None
+        except Exception as error:
+            if self.skips_errors:
+                return failed(error)
+            raise
+        return _Answers(value, answers, slopes, extras)
 
-    def _collect(self, points: Array, finished: list[tuple[Any, Any, Any]]) -> Scores:
-        values, answers, gradients = zip(*finished, strict=True)
-        scores = self._measured(points[: len(values)], self._signed(np.array(values)), answers)
-        if gradients[0] is not None:
-            scores.gradients = self._signed(np.array(gradients))
-        return scores
+    def _collect(self, points: Array, finished: list[Any]) -> Scores:
+        parts: list[Scores] = []
+        first = 0
+        for kind, group in itertools.groupby(finished, type):
+            items = list(group)
+            own = points[first : (first := first + len(items))]
+            if kind is Failure:
+                parts += map(self.failure, items)
+                continue
+            values, answers, gradients, extras = zip(*items, strict=True)
+            scores = self.measured(own, self._signed(np.array(values)), answers)
+            if gradients[0] is not None:
+                scores.gradients = self._signed(np.array(gradients))
+            if any(extras):
+                scores = _with_extras(scores, [each[0] if each else Extra() for each in extras])
+            parts.append(scores)
+        return Scores.join(parts)
 
     def _score_batch(self, points: Array, deadline: float | None) -> Scores:
-        values_on = self.compiled_batch or self.objective.values_on
+        extras: list[Extra] = []
         if self.constraints is None:
-            return Scores(self._signed(values_on(points)))
+            return _with_extras(Scores(self._values_on(points, extras)), extras)
         answers = []
         for point in points if self.constraints.is_pointwise else ():
             answers.append(self.constraints.answers_at(point))
             if deadline is not None and time.monotonic() >= deadline:
                 points = points[: len(answers)]
                 break
-        scores = self._measured(points, self.objective.unknown(len(points)), answers)
+        scores = self.measured(points, self.objective.unknown(len(points)), answers)
         if not self.constraints_first:
-            scores.values = self._signed(values_on(points))
+            scores.values = self._values_on(points, extras)
         elif (rows := np.flatnonzero(scores.violations == 0)).size:
-            values = self._signed(values_on(points[rows]))
+            values = self._values_on(points[rows], extras)
             scores.values = scores.values.astype(values.dtype)
             scores.values[rows] = values
-        return scores
+            by_row = dict(zip(rows.tolist(), extras, strict=False))
+            extras = [by_row.get(row, Extra()) for row in range(len(points))] if extras else []
+        return _with_extras(scores, extras)
 
-    def _measured(self, points: Array, values: Array, answers: Any = None) -> Scores:
+    def _values_on(self, points: Array, extras: list[Extra]) -> Any:
+        if self.compiled_batch is not None:
+            return self._signed(self.compiled_batch(points))
+        return self._signed(self.objective.values_on(points, extras))
+
+    def measured(self, points: Array, values: Array, answers: Any = None) -> Scores:
+        """Add the constraints' scores to values that are to be minimised."""
         if self.constraints is None:
             return Scores(values)
         violations, residuals, columns = self.constraints.measure(points, answers)
         return Scores(values, violations, residuals, columns=columns)
+
+
+def _with_extras(scores: Scores, extras: list[Extra]) -> Scores:
+    """Add what each point's ``Evaluation`` brought."""
+    if not extras:
+        return scores
+    rows = [scores[row : row + 1] for row in range(len(scores))]
+    for row, (residuals, info) in zip(rows, extras, strict=True):
+        row.info = np.fromiter([info], object)
+        if residuals is not None and residuals.size:
+            own = row.columns or Columns((), np.zeros(0, dtype=bool), 0.0)
+            names = (f"the Evaluation's constraints[{place}]" for place in range(residuals.size))
+            kinds = np.append(own.equalities, np.zeros(residuals.size, dtype=bool))
+            row.columns = Columns((*own.names, *names), kinds, own.tolerance, residuals.size)
+            row.residuals = np.append([] if row.residuals is None else row.residuals, residuals)[
+                None
+            ]
+            row.violations = row.columns.excess(row.residuals).sum(axis=1)
+    return Scores.join(rows)

@@ -6,6 +6,8 @@ from abc import ABC, abstractmethod
 from collections import deque
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from swarmopt._core.scores import Scores
 from swarmopt._evaluators.functions import Functions
 from swarmopt._evaluators.tasks import Task
@@ -24,6 +26,11 @@ class Evaluator(ABC):
 
     is_local = False
     """Whether the objective runs in this thread, so that an engine may call it directly."""
+    capacity = 1
+    """How many points must be out for no worker to wait."""
+    can_stop_calls = True
+    one_by_one = False
+    """Whether each call's scores must come back as soon as it has ended."""
 
     def __init__(self, functions: Functions) -> None:
         self.functions = functions
@@ -46,6 +53,10 @@ class Evaluator(ABC):
         ready, self._completed = self._completed, []
         return ready
 
+    def finish_running(self, seconds: float) -> None:
+        """Begin no more calls, and wait that long for those that are running."""
+        self._queue.clear()
+
     def close(self) -> None:  # noqa: B027 - most evaluators hold nothing.
         """Drop the unfinished tasks, and end whatever was started for them."""
 
@@ -63,7 +74,8 @@ class Serial(Evaluator):
         """Score as much of the first task as the deadline and the memory allow."""
         task = self._queue.popleft()
         count, dim = task.points.shape
-        limit = self.functions.batch_limit(dim)
+        is_single = self.one_by_one and not self.functions.is_batched
+        limit = 1 if is_single else self.functions.batch_limit(dim)
         points = task.points if count <= limit else task.points[:limit]
         scores, error = self.functions.attempt(points, deadline, task.with_gradients)
         self._complete(task, scores)
@@ -76,16 +88,27 @@ class Serial(Evaluator):
 class Manual(Evaluator):
     """The user, through ``ask`` and ``tell``."""
 
-    @property
-    def asked(self) -> Task | None:
-        """The points that wait for their values."""
-        return self._queue[0] if self._queue else None
+    def __init__(self, functions: Functions) -> None:
+        super().__init__(functions)
+        self.waiting: list[Task] = []
+        """The points that wait for their values, one in each task, oldest first."""
 
-    def tell(self, values: Any) -> None:
-        """Take the values of those points."""
-        task = self._queue[0]
-        self._complete(task, self.functions.adopt(task.points, values))
-        self._queue.popleft()
+    def submit(self, task: Task) -> None:
+        """Add points to those that wait."""
+        self.waiting += [task.part(row, row + 1) for row in range(len(task.points))]
+
+    def tell(self, places: list[int], values: Any, layout: Scores) -> None:
+        """Take the values of some waiting points: all of them, or on an error none."""
+        tasks = [self.waiting[place] for place in places]
+        scores = self.functions.adopt(np.concatenate([task.points for task in tasks]), values)
+        scores.widened(layout)  # It refuses too few constraints.
+        first = 0
+        for row, (task, after) in enumerate(zip(tasks, [*tasks[1:], None], strict=True), 1):
+            if after is None or (after.batch, after.first) != (task.batch, task.first + 1):
+                self._complete(tasks[first], scores[first:row])
+                first = row
+        told = set(places)
+        self.waiting = [task for place, task in enumerate(self.waiting) if place not in told]
 
     def wait(self, deadline: float | None) -> None:
         """Return at once, since ``tell`` has delivered all that there is."""

@@ -8,23 +8,37 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import math
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from swarmopt._evaluators import cores
+from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
-from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, unpack
+from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, reseed, unpack
 from swarmopt._evaluators.workers import Workers
 
 _SECONDS_TO_EXIT = 2.0
-# A dead worker's own children may keep its pipe open, so silence proves nothing.
-_SECONDS_BETWEEN_CHECKS = 0.5
+_MOST_PIPES_PER_WAIT = 60  # Windows can wait for no more.
+_READY = "ready"
+
+
+@dataclass(eq=False)
+class _Worker:
+    process: Any
+    pipe: Connection
+    task: Task | None = None
+    is_ready: bool = False
+    began: float = math.inf
+    """When its call began; starting the process does not count."""
 
 
 class Pool(Workers):
@@ -32,103 +46,167 @@ class Pool(Workers):
 
     grain = 0.06
 
-    def __init__(self, functions: Functions, size: int) -> None:
+    def __init__(self, functions: Functions, size: int, timeout: float | None) -> None:
         super().__init__(functions)
-        self.size = size
+        self.size, self._timeout = size, timeout or math.inf
+        self.one_by_one = functions.skips_errors or timeout is not None
         # Asking for the default context would fix it, and break a later set_start_method.
         chosen = multiprocessing.get_start_method(allow_none=True)
         self._method = chosen or multiprocessing.get_all_start_methods()[0]
         self._packed = None if self._method == "fork" else pack(self.functions)
-        self._processes: dict[Connection, Any] = {}
-        self._busy: dict[Connection, Task] = {}
+        self._workers: list[_Worker] = []
 
     def close(self) -> None:
         """Dismiss the idle workers, end the busy ones, and wait until all are gone."""
-        for pipe, process in self._processes.items():
-            if pipe in self._busy:
-                process.terminate()
-            else:
-                with contextlib.suppress(OSError):
-                    pipe.send(None)
-        deadline = time.monotonic() + _SECONDS_TO_EXIT
-        for pipe, process in self._processes.items():
-            process.join(max(0.0, deadline - time.monotonic()))
-            process.kill()
-            process.join()
-            process.close()
-            pipe.close()
+        _end(self._workers)
 
-    def _exchange(self) -> Iterator[tuple[Task, Outcome]]:
-        if not self._processes:
-            self._start()
+    @property
+    def _is_busy(self) -> bool:
+        return any(worker.task is not None for worker in self._workers)
+
+    def _exchange(self, seconds: float) -> Iterator[tuple[Task, Outcome]]:
         self._give_tasks()
-        pipe = self._next_ready()
-        try:
-            outcome = pipe.recv()
-        except (EOFError, OSError):
-            raise self._lost(pipe) from None
-        yield self._busy.pop(pipe), outcome
-        if outcome.failure is None:  # Now, or the worker would wait while the run is saved.
+        busy = [worker for worker in self._workers if worker.task is not None]
+        left = min(worker.began for worker in busy) + self._timeout - time.monotonic()
+        ready = _ready([worker.pipe for worker in busy], max(0.0, min(seconds, left)))
+        is_sound = True
+        for worker in busy:
+            task, outcome = worker.task, self._outcome(worker, worker.pipe in ready)
+            if task is not None and outcome is not None:
+                worker.task, is_sound = None, is_sound and outcome.failure is None
+                yield task, outcome
+        if is_sound:  # Now, or the workers would wait while the run is saved.
             self._give_tasks()
 
-    def _start(self) -> None:
+    def _outcome(self, worker: _Worker, has_spoken: bool) -> Outcome | None:
+        # A dead worker's own children may keep its pipe open, so silence proves nothing.
+        is_dead = not has_spoken and not worker.process.is_alive() and not worker.pipe.poll()
+        try:
+            message = worker.pipe.recv() if has_spoken else None
+        except (EOFError, OSError):
+            message, is_dead = None, True
+        if isinstance(message, Outcome):
+            return message
+        if message == _READY:
+            worker.is_ready, worker.began = True, time.monotonic()
+        seconds = max(0.0, time.monotonic() - worker.began)
+        if not is_dead and seconds < self._timeout:
+            return None
+        self._workers.remove(worker)
+        [code] = _end([worker])
+        error: Exception = TimeoutError(f"A call took longer than timeout={self._timeout} seconds.")
+        if is_dead:
+            advice = "Look for a crash in the objective, or a lack of memory"
+            if self._packed is not None:
+                advice += ', and start the run under if __name__ == "__main__"'
+            error = WorkerLostError(f"A worker died with exit code {code}. {advice}.")
+        assert worker.task is not None
+        failure = Failure(error, "a worker")
+        return (
+            self._lost(worker.task, failure, seconds)
+            if worker.is_ready
+            else Outcome(None, failure, 0)
+        )
+
+    def _give_tasks(self) -> None:
+        if self._queue and len(self._workers) < self.size:
+            self._start_workers()
+        for worker in self._workers:
+            if self._queue and worker.task is None:
+                worker.task = self._queue.popleft()
+                worker.began = time.monotonic() if worker.is_ready else math.inf
+                _send(worker.pipe, worker.task)
+
+    def _start_workers(self) -> None:
         context: Any = multiprocessing.get_context(self._method)
-        threads = cores.threads_for_each(self.size)
+        threads, first = cores.threads_for_each(self.size), len(self._workers)
         inherited = self.functions if self._packed is None else None
         with contextlib.suppress(ImportError):  # Once here, rather than in every forked worker.
             importlib.import_module("threadpoolctl")
+        if self._method == "forkserver":  # The server outlives us, and must not get our limits.
+            importlib.import_module("multiprocessing.forkserver").ensure_running()
         with cores.inherited_limit(threads):
-            for _ in range(self.size):
+            for _ in range(first, self.size):
                 ours, theirs = context.Pipe()
                 with theirs:
                     process = context.Process(target=_serve, args=(theirs, inherited, threads))
                     process.start()
-                    self._processes[ours] = process
-        if self._packed is not None:
-            for pipe in self._processes:
-                self._send(pipe, self._packed)
+                    self._workers.append(_Worker(process, ours))
+        for worker in self._workers[first:] if self._packed else ():
+            _send(worker.pipe, self._packed)
 
-    def _give_tasks(self) -> None:
-        for pipe in self._processes:
-            if self._queue and pipe not in self._busy:
-                self._busy[pipe] = self._queue.popleft()
-                self._send(pipe, self._busy[pipe])
 
-    def _send(self, pipe: Connection, message: Any) -> None:
-        with contextlib.suppress(OSError):  # A dead worker shows when we wait for its answer.
-            pipe.send(message)
+def _send(pipe: Connection, message: Any) -> None:
+    with contextlib.suppress(OSError):  # A dead worker shows when we wait for its answer.
+        pipe.send(message)
 
-    def _next_ready(self) -> Any:
-        while not (ready := wait(list(self._busy), _SECONDS_BETWEEN_CHECKS)):
-            for pipe in self._busy:
-                if not self._processes[pipe].is_alive():
-                    raise self._lost(pipe)
-        return ready[0]
 
-    def _lost(self, pipe: Connection) -> WorkerLostError:
-        process = self._processes[pipe]
-        process.join(_SECONDS_TO_EXIT)
-        advice = "Look for a crash in the objective, or a lack of memory"
-        if self._packed is not None:
-            advice += ', and start the run under if __name__ == "__main__"'
-        return WorkerLostError(f"A worker died with exit code {process.exitcode}. {advice}.")
+def _ready(pipes: list[Connection], seconds: float) -> list[Any]:
+    firsts = range(0, len(pipes), _MOST_PIPES_PER_WAIT)
+    each = seconds if len(firsts) == 1 else min(seconds, 0.001)
+    return [pipe for first in firsts for pipe in wait(pipes[first:][:_MOST_PIPES_PER_WAIT], each)]
+
+
+def _end(workers: Iterable[_Worker]) -> list[int]:
+    """Let the workers unwind, end what is left of them and their children, and return the codes."""
+    for worker in workers:
+        if worker.task is None:
+            _send(worker.pipe, None)
+        else:
+            _signal_group(worker.process.pid, signal.SIGTERM) or worker.process.terminate()
+    deadline, codes = time.monotonic() + _SECONDS_TO_EXIT, []
+    for worker in workers:
+        while worker.process.is_alive() and time.monotonic() < deadline:
+            worker.process.join(0.01)
+        if worker.task is not None:
+            _signal_group(worker.process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        worker.process.kill()
+        worker.process.join()
+        codes.append(worker.process.exitcode)
+        worker.process.close()
+        worker.pipe.close()
+    return codes
+
+
+def _signal_group(leader: int, number: int) -> bool:
+    """Signal a worker with all that it started, and tell whether the system could."""
+    try:
+        os.killpg(leader, number)
+    except (AttributeError, OSError):
+        return False
+    return True
 
 
 def _serve(pipe: Connection, inherited: Functions | None, threads: int) -> None:
-    # Ctrl-C reaches the whole process group, and the parent decides. A handler, unlike SIG_IGN,
-    # is not passed on to the programs that the objective starts.
+    if hasattr(os, "setpgid"):  # So that its children can be found. The parent handles Ctrl-C.
+        os.setpgid(0, 0)
+    # A handler, unlike SIG_IGN, is not passed on to the programs that the objective starts.
     signal.signal(signal.SIGINT, lambda *_: None)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-    with contextlib.suppress(EOFError, OSError):
-        functions = inherited or unpack(pipe.recv())
+    is_ending = threading.Event()
+
+    def unwind(number: int, _: object) -> None:
+        if not is_ending.is_set():
+            is_ending.set()
+            sys.exit(128 + number)
+
+    signal.signal(signal.SIGTERM, unwind)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with contextlib.suppress(EOFError, OSError), cores.inherited_limit(threads, after_fork=True):
+        functions = reseed(inherited) if inherited else unpack(pipe.recv())
         cores.limit_loaded_libraries(threads)
+        pipe.send(_READY)
         while (task := pipe.recv()) is not None:
-            pipe.send(task.perform(functions))
+            outcome = task.perform(functions)
+            if is_ending.is_set():
+                return
+            pipe.send(outcome)
 
 
-def _exit_with_parent() -> None:
+def _end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
+    if _signal_group(os.getpid(), signal.SIGTERM):
+        time.sleep(_SECONDS_TO_EXIT)
+        _signal_group(os.getpid(), signal.SIGKILL)
     os._exit(1)

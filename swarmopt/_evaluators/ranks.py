@@ -28,7 +28,7 @@ class Ranks(Team):
         from mpi4py import MPI
         from mpi4py.util import pkl5  # Unlike the plain methods, it sends more than 2 GB.
 
-        self._comm = comm.Dup()
+        self._comm, self._status = comm.Dup(), MPI.Status()
         self._bulk = pkl5.Intracomm(self._comm)
         self.rank, self.size = self._comm.Get_rank(), self._comm.Get_size()
         node = self._comm.Split_type(MPI.COMM_TYPE_SHARED)
@@ -105,6 +105,15 @@ class Ranks(Team):
         shares = self._bulk.allgather(rows) if everywhere else self._bulk.gather(rows)
         return rows if shares is None else np.concatenate(shares)
 
+    def post(self, rank: int, message: Any) -> None:
+        """Send a message to one rank."""
+        self._comm.send(message, rank)
+
+    def collect(self) -> tuple[int, Any] | None:
+        """Return a message that has arrived, with its sender; None if there is none."""
+        message = self._comm.improbe(status=self._status)
+        return None if message is None else (self._status.Get_source(), message.recv())
+
     def swap(self, outgoing: Mapping[int, Array], incoming: Mapping[int, Array]) -> None:
         """Send arrays to some ranks, and fill arrays from some. It must follow an exchange."""
         requests = [self._comm.Irecv(array, rank) for rank, array in incoming.items()]
@@ -145,3 +154,9 @@ class SplitRows:
     def joined(self, *, everywhere: bool) -> Array:
         """Return the whole array, on the first rank or on all."""
         return self._ranks.join_rows(self.own, everywhere=everywhere)
+
+
+def whole(points: Any) -> Array:
+    """Return points as one array on every rank, even if the ranks hold a share each."""
+    rows: Array = points.joined(everywhere=True) if isinstance(points, SplitRows) else points
+    return rows

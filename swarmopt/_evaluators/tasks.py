@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-import os
 import pickle
+import random
+import sys
 import time
 from typing import NamedTuple
 
+import numpy as np
+
+from swarmopt._checkpoint.fingerprint import find_generators
 from swarmopt._core import digits
 from swarmopt._core.scores import Scores
-from swarmopt._evaluators.failures import Failure
+from swarmopt._evaluators.failures import Failure, failed
 from swarmopt._evaluators.functions import Functions
 from swarmopt.protocols import Array
 
@@ -69,11 +73,6 @@ def cut_evenly(count: int, pieces: int) -> list[int]:
     return [piece * size + min(piece, larger) for piece in range(pieces + 1)]
 
 
-def failed(error: BaseException) -> Failure:
-    """Wrap an exception of this worker."""
-    return Failure(error, f"the worker with process id {os.getpid()}")
-
-
 def pack(functions: Functions) -> bytes:
     """Pickle the user's functions and data, with cloudpickle if that is installed."""
     try:
@@ -95,4 +94,17 @@ def unpack(packed: bytes) -> Functions | Failure:
     except Exception as error:
         problem = f"a worker cannot load the objective, its args or a constraint ({error!r})"
         return failed(TypeError(f"workers: {problem}. {_ADVICE}"))
+    return reseed(functions)
+
+
+def reseed(functions: Functions) -> Functions:
+    """Give a worker random numbers of its own, or all would repeat their parent's noise."""
+    np.random.seed()  # noqa: NPY002 - the objective may well use the global generator.
+    if torch := sys.modules.get("torch"):
+        torch.default_generator.seed()
+    for generator in find_generators(functions.user_code()):
+        if isinstance(generator, random.Random):
+            generator.seed()
+        else:
+            generator.state = type(generator)().state
     return functions

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import itertools
 import numbers
+import time
+import warnings
 from abc import abstractmethod
 from collections.abc import Iterable
 from typing import Any
 
+from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
 from swarmopt._evaluators.interface import Evaluator
 from swarmopt._evaluators.tasks import Outcome, Task, cut_evenly
 
 # Until a task has been timed, every worker gets up to this many.
 _FIRST_ROUNDS = 6
+_SECONDS_BETWEEN_CHECKS = 0.2
+# Idle workers are worth a warning after this many calls each, if a call takes this long.
+_CALLS_TO_JUDGE = 5
+_COSTLY_SECONDS = 0.005
+_MOSTLY_IDLE = 0.4
 
 
 def check_workers(name: str, workers: Any) -> None:
@@ -43,17 +52,27 @@ class Workers(Evaluator):
     size: int
     grain: float
     """The seconds of work beside which the cost of sending a task is small."""
+    warns_of_idling = False
 
     def __init__(self, functions: Functions) -> None:
         # The compiled form belongs to this process's kernels.
         super().__init__(dataclasses.replace(functions, compiled_batch=None))
         self._seconds_per_point: float | None = None
+        self._first_outcome_at: float | None = None
+        self._busy_seconds, self._calls = 0.0, 0
+
+    @property
+    def capacity(self) -> int:  # type: ignore[override]
+        """One point for each worker."""
+        return self.size
 
     def submit(self, task: Task) -> None:
         """Give each worker many tasks if that is cheap, so that none waits for a slow one."""
         count, dim = task.points.shape
         if self.functions.objective.layout:
             rounds = 1
+        elif self.one_by_one:
+            rounds = count
         elif self._seconds_per_point is None:
             rounds = _FIRST_ROUNDS
         else:
@@ -64,14 +83,64 @@ class Workers(Evaluator):
 
     def wait(self, deadline: float | None) -> None:
         """Wait for at least one task. The workers go on with the others meanwhile."""
-        failures = []
-        for task, (scores, failure, seconds) in self._exchange():
-            self._complete(task, scores)
-            self._seconds_per_point = seconds / len(task.points)
-            failures += [failure] if failure else []
-        if failures:
-            raise failures[0].exception()
+        while not self._completed:
+            if failures := self._receive(_SECONDS_BETWEEN_CHECKS):
+                raise failures[0].exception()
+        if self.warns_of_idling and self._calls >= _CALLS_TO_JUDGE * self.size:
+            self._judge_idling()
+
+    def finish_running(self, seconds: float) -> None:
+        """Begin no more calls, and wait that long for those that are running."""
+        self._queue.clear()
+        self._cancel_waiting()
+        until = time.monotonic() + seconds
+        with contextlib.suppress(Exception):  # The run is ending already, for its own reason.
+            while self._is_busy:
+                self._receive(max(0.0, min(until - time.monotonic(), _SECONDS_BETWEEN_CHECKS)))
+                self._queue.clear()
+                if time.monotonic() >= until:
+                    return
+
+    @property
+    @abstractmethod
+    def _is_busy(self) -> bool:
+        """Whether any task is out."""
 
     @abstractmethod
-    def _exchange(self) -> Iterable[tuple[Task, Outcome]]:
-        """Send queued tasks, and yield those that are finished, waiting for one if need be."""
+    def _exchange(self, seconds: float) -> Iterable[tuple[Task, Outcome]]:
+        """Send queued tasks, and yield those that are finished, waiting that long for one."""
+
+    def _cancel_waiting(self) -> None:
+        """Take back the tasks that were sent, and have not begun."""
+
+    def _lost(self, task: Task, failure: Failure, seconds: float) -> Outcome:
+        """Return the outcome of a task whose worker died or hung."""
+        if self.functions.skips_errors:
+            return Outcome(self.functions.failure(failure, len(task.points)), None, seconds)
+        return Outcome(None, failure, seconds)
+
+    def _receive(self, seconds: float) -> list[Failure]:
+        failures = []
+        for task, (scores, failure, spent) in self._exchange(seconds):
+            self._complete(task, scores)
+            failures += [failure] if failure else []
+            self._seconds_per_point = spent / len(task.points)
+            self._first_outcome_at = self._first_outcome_at or time.monotonic() - spent
+            self._busy_seconds, self._calls = (
+                self._busy_seconds + spent,
+                self._calls + len(task.points),
+            )
+        return failures
+
+    def _judge_idling(self) -> None:
+        assert self._first_outcome_at is not None
+        busy = self._busy_seconds / (time.monotonic() - self._first_outcome_at)
+        is_costly = self._busy_seconds > _COSTLY_SECONDS * self._calls
+        if is_costly and self.size > 2 and busy < _MOSTLY_IDLE * self.size:
+            self.warns_of_idling = False
+            warnings.warn(
+                f"Only {busy:.1f} of {self.size} workers are busy on average, since each batch "
+                'waits for its slowest call. With update="as_completed" none waits.',
+                RuntimeWarning,
+                stacklevel=2,
+            )

@@ -70,7 +70,12 @@ class FrontReporter(Reporter):
         best, budget = context.best, context.budget
         assert isinstance(best, Archive)
         if best.is_empty:
-            nothing = {"x": np.empty((0, *self.shape)), "fun": np.empty((0, 0)), "maxcv": 0.0}
+            nothing = {
+                "x": np.empty((0, *self.shape)),
+                "fun": np.empty((0, 0)),
+                "maxcv": 0.0,
+                "info": None,
+            }
             return conclude(budget, stop, 1, "No point was evaluated.", **nothing)
         points, scores = best.as_batch()
         values = -scores.values if self.maximize else scores.values
@@ -82,7 +87,8 @@ class FrontReporter(Reporter):
                 values[...] = np.nan
         elif not np.isfinite(values).all():
             status, advice = 1, "No point had finite values only: check the objectives."
-        found = {"x": points.reshape(-1, *self.shape), "fun": values, "maxcv": _maxcv(scores)}
+        found = {"x": context.space.decode_each(points), "fun": values, "maxcv": _maxcv(scores)}
+        found["info"] = None if scores.info is None else scores.info.tolist()
         return conclude(budget, stop, status, advice, **found)
 
 

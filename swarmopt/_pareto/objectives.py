@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt._core.calls import UserFunction, as_numbers
+from swarmopt._core.calls import UserFunction, as_numbers, told
+from swarmopt._core.evaluation import Extra
 from swarmopt.protocols import Array
 
 
@@ -17,15 +18,17 @@ class Objectives(UserFunction):
 
     count: int | None = None
 
-    def value_at(self, point: Array) -> Any:
+    def value_at(self, point: Array, extras: list[Extra] | None = None) -> Any:
         """Return the values of one point."""
-        values = as_numbers(self.name, self.at(point)).ravel()
+        if self.layout:
+            return self.values_on(point[None], extras)[0]
+        values = as_numbers(self.name, self.at(point, extras)).ravel()
         self.count = _agreed(self.name, len(values), self.count)
         return values
 
-    def values_on(self, points: Array) -> Array:
+    def values_on(self, points: Array, extras: list[Extra] | None = None) -> Array:
         """Return one row of values per point, from a function that takes a batch."""
-        values = self.rows_on(points, self.count).astype(np.float64, copy=False)
+        values = self.rows_on(points, self.count, extras).astype(np.float64, copy=False)
         self.count = _agreed(self.name, values.shape[1], self.count)
         return values
 
@@ -33,15 +36,16 @@ class Objectives(UserFunction):
         """Return a row for each point that was not evaluated."""
         return np.full((count, self.count or 1), np.inf)
 
-    def read_told(self, values: Any, points: Array) -> Array:
+    def read_told(self, name: str, values: Any, points: Array, extras: list[Extra]) -> Array:
         """Check the values that the user worked out for these points."""
-        rows = as_numbers("tell", values)
+        rows = as_numbers(name, told(values, len(points), extras))
+        rows = rows[None] if rows.ndim == len(points) == 1 else rows
         if rows.ndim != 2 or len(rows) != len(points):
             raise ValueError(
-                f"values: got shape {rows.shape}; expected ({len(points)}, "
+                f"{name}: got shape {rows.shape}; expected ({len(points)}, "
                 f"{self.count or 'objectives'}), one row per point asked"
             )
-        self.count = _agreed("values", rows.shape[1], self.count)
+        self.count = _agreed(name, rows.shape[1], self.count)
         return rows
 
 

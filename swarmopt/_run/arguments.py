@@ -6,14 +6,14 @@ import functools
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from swarmopt._checkpoint.store import Checkpoint
 from swarmopt._core import checks
 from swarmopt._core.options import Options, among, option, whole
-from swarmopt.protocols import Bounds, Callbacks, Constraint, Layout, Objective
+from swarmopt.protocols import Bounds, Callbacks, Constraint, HasEvaluations, Layout, Objective
 
 _switch = among(False, True)
 
@@ -32,7 +32,7 @@ def _read_jac(name: str, jac: Any) -> Any:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Guess(Options):
-    x0: ArrayLike | None = option(
+    x0: ArrayLike | Mapping[str, Any] | None = option(
         "A first guess, of any shape. The result is never worse. With an array of PyTorch, CuPy "
         "or JAX, the swarm lives on its device.",
         identifies=False,
@@ -47,8 +47,8 @@ class Arguments(_Guess):
     """
 
     bounds: Bounds | None = option(
-        "One ``(low, high)`` pair per variable, with None for an open side, or a "
-        "``scipy.optimize.Bounds``.",
+        "One ``(low, high)`` pair per variable, with None for an open side, a "
+        "``scipy.optimize.Bounds``, or a dict of ``swarmopt.variables`` by name.",
         identifies=False,
     )
     vectorized: Layout = option(
@@ -76,6 +76,17 @@ class Arguments(_Guess):
     callback: Callbacks | None = option(
         "One or a sequence: ``callback(xk)``, ``callback(intermediate_result)``, or objects with "
         "hooks. A true return or ``StopIteration`` stops the run.",
+        identifies=False,
+    )
+    checkpoint: str | os.PathLike[str] | Checkpoint | None = option(
+        "A path, or a ``Checkpoint``. The run saves there as it goes, and continues from the file "
+        "if it exists.",
+        check=lambda _, given: given if isinstance(given, Checkpoint) else Checkpoint(given),
+        identifies=False,
+    )
+    known: tuple[Any, Any] | HasEvaluations | None = option(
+        "Earlier evaluations, as ``(points, values)`` or a ``Record`` that kept them. They inform "
+        "the search, are not repeated, and do not count against ``maxfev``.",
         identifies=False,
     )
 
@@ -107,10 +118,17 @@ class CallArguments(Arguments, _Function):
     constraints_first: bool = option(
         "Never call ``fun`` at an infeasible point.", False, check=_switch
     )
-    checkpoint: str | os.PathLike[str] | Checkpoint | None = option(
-        "A path, or a ``Checkpoint``. The run saves there as it goes, and continues from the file "
-        "if it exists.",
-        check=lambda _, given: given if isinstance(given, Checkpoint) else Checkpoint(given),
+    on_error: Literal["raise", "skip"] = option(
+        'With "skip", an exception, a time-out or a dead worker scores NaN, and the run goes on. '
+        "``Result.nfail`` counts them.",
+        "raise",
+        check=among("raise", "skip"),
+        identifies=False,
+    )
+    timeout: float | None = option(
+        "The limit for one call, in seconds. The calls then run in worker processes, which can be "
+        "stopped.",
+        check=functools.partial(checks.real_number, above=0),
         identifies=False,
     )
 

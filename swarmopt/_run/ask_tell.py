@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from swarmopt._core import checks
 from swarmopt._core.device import is_device_array
 from swarmopt._core.signals import SignalGuard
 from swarmopt._evaluators.interface import Manual
@@ -11,9 +16,14 @@ from swarmopt._evaluators.team import Team
 from swarmopt._evaluators.workers import is_serial
 from swarmopt._run.arguments import Arguments
 from swarmopt._run.loop import Loop, Plan
+from swarmopt._run.memory import key_of
 from swarmopt._run.result import Result
+from swarmopt._run.saving import Saver
 from swarmopt._run.settings import CommonSettings
 from swarmopt.protocols import Array
+
+# A told point may have been through a spreadsheet, which keeps 15 digits or so.
+_ROUNDING = 1e-9
 
 
 def require_manual(settings: CommonSettings, arguments: Arguments) -> None:
@@ -40,45 +50,161 @@ class Run:
 
     def __init__(self, plan: Plan) -> None:
         self._loop = Loop(plan, Team(), SignalGuard())
+        self._last_asked: Array | None = None
+        self._saver = None if plan.spec.arguments.checkpoint is None else Saver(self._loop)
+        self._is_closed = False
+        if self._saver is not None:
+            with self._saver.locked(), self._loop.arithmetic():
+                if self._saver.restore():
+                    self._loop.resume()
+                if self._saver.save_id is None:
+                    self._saver.save()
 
     @property
     def done(self) -> bool:
         """Whether a limit, the stall rule or a callback has ended the run."""
-        return self._loop.stop is not None
+        with self._shared():
+            return self._loop.stop is not None
 
     @property
     def result(self) -> Result:
         """The best point so far; it can be read at any time."""
-        return self._loop.result()
+        with self._shared():
+            self._loop.offer_unfinished()
+            return self._loop.result()
+
+    @property
+    def pending(self) -> Any:
+        """The points that were asked for and have not been told, oldest first."""
+        with self._shared():
+            return self._shown(self._waiting())
 
     @property
     def precision(self) -> int | None:
         """The bits with which to evaluate the points last asked for; None for floats."""
         return self._loop.bits
 
-    def ask(self) -> Array:
-        """Return the next points, one per row. Asking again before ``tell`` repeats them."""
-        loop = self._loop
-        if self.done:
-            raise RuntimeError(f"ask: the run is over. {self.result.message}")
-        with loop.arithmetic():
-            loop.hand_out()
-        assert self._evaluator.asked is not None
-        return self._evaluator.asked.points.reshape(-1, *loop.context.space.shape).copy()
+    def ask(self, n: int | None = None) -> Any:
+        """Return points to evaluate.
 
-    def tell(self, values: Any) -> None:
-        """Take the values of the points last asked for, in their order."""
+        Parameters
+        ----------
+        n : int, optional
+            With ``update="as_completed"``, how many new points to return, whatever is outstanding;
+            1 by default. Fewer come back if ``maxfev`` or a discrete space has no more. Otherwise
+            the batch is the search's choice, and asking again repeats what is untold of it.
+
+        Returns
+        -------
+        ndarray or list of dict
+            One point per row, or with named variables one dict per point.
+        """
         loop = self._loop
-        if self.done or not loop.batches:
-            raise RuntimeError("tell: no points are waiting for values; call ask() first")
-        with loop.arithmetic():
-            loop.hand_out()  # A copy of the run has yet to do so.
-            self._evaluator.tell(values)
+        if n is not None and not loop.context.is_as_completed:
+            raise ValueError(
+                f'n: got {n!r}; to choose the number, start with update="as_completed"'
+            )
+        count = checks.whole_number("n", 1 if n is None else n, 1)
+        with self._shared(changes=True):
+            if loop.stop is not None:
+                raise RuntimeError(f"ask: the run is over. {loop.result().message}")
+            earlier = loop.ledger.outstanding * loop.context.is_as_completed
+            loop.hand_out(earlier + count)
+            while not (loop.ledger.outstanding or loop.stop):  # The whole batch was known.
+                loop.collect()
+                if loop.stop is None:
+                    loop.hand_out(count)
+            self._last_asked = self._waiting()[earlier:]
+            return self._shown(self._last_asked)
+
+    def tell(self, values: Any, points: Any = None) -> None:
+        """Take the values of points that were asked for. After an error, nothing has changed.
+
+        Parameters
+        ----------
+        values : array_like or list of Evaluation
+            One for each point. NaN marks a failure.
+        points : array_like or list of dict, optional
+            Which points these are: any that wait, in any order. By default those last asked for.
+        """
+        loop = self._loop
+        with self._shared(changes=True):
+            waiting = self._waiting()
+            if points is not None:
+                told = self._read(points)
+            elif loop.context.is_as_completed:
+                told = waiting if self._last_asked is None else self._last_asked
+            else:
+                told = waiting
+            if not len(told) and not np.size(values):
+                return
+            if not len(told):
+                raise RuntimeError("tell: no points are waiting for values; call ask() first")
+            places = list(range(len(told))) if told is waiting else self._find(told, waiting)
+            self._evaluator.tell(places, values, loop.context.layout)
             loop.collect()
-            if self.done:
+
+    @contextlib.contextmanager
+    def _shared(self, *, changes: bool = False) -> Iterator[None]:
+        """Act on the latest state of a checkpoint that other processes may use too."""
+        loop, saver = self._loop, self._saver
+        with saver.locked() if saver else contextlib.nullcontext(), loop.arithmetic():
+            if saver is not None and saver.has_changed():
+                loop.reassemble()
+                saver.restore()
+                loop.resume()
+            yield
+            if saver is not None and changes:
+                saver.save()
+            if loop.stop is not None and (changes or not self._is_closed):
+                self._is_closed = True
                 loop.close()
 
     @property
     def _evaluator(self) -> Manual:
         assert isinstance(self._loop.evaluator, Manual)
         return self._loop.evaluator
+
+    def _waiting(self) -> Array:
+        space = self._loop.context.space
+        return np.concatenate(
+            [space.starts[:0], *(task.points for task in self._evaluator.waiting)]
+        )
+
+    def _shown(self, points: Array) -> Any:
+        return self._loop.context.space.decode_each(points)
+
+    def _read(self, points: Any) -> Array:
+        space = self._loop.context.space
+        if isinstance(points, Mapping):
+            is_single = not all(isinstance(each, list | np.ndarray) for each in points.values())
+        else:
+            is_single = (
+                not (space.coding and space.coding.names) and np.shape(points) == space.shape
+            )
+        return space.coordinates(space.read_points("points", [points] if is_single else points))
+
+    def _find(self, told: Array, waiting: Array) -> list[int]:
+        """Return the place of each told point among the waiting ones."""
+        space, places = self._loop.context.space, []
+        by_key: dict[bytes, list[int]] = {}
+        for place, point in enumerate(waiting):
+            by_key.setdefault(key_of(point), []).append(place)
+        is_free, numbers = np.ones(len(waiting), dtype=bool), space.numbers(waiting)
+        for row, point in enumerate(told):
+            matches = [place for place in by_key.get(key_of(point), ()) if is_free[place]]
+            if not matches and len(waiting):
+                own = space.numbers(point)
+                errors = (abs(numbers - own) / np.maximum(abs(own), 1e-300)).max(axis=1)
+                matches = [
+                    p for p in errors.argsort().tolist() if is_free[p] and errors[p] <= _ROUNDING
+                ]
+            if not matches:
+                shown = space.decode(point)
+                raise ValueError(
+                    f"points[{row}]: {shown} is not waiting for a value: it was told already, or "
+                    "never asked for. Nothing was taken; run.pending lists the points that wait"
+                )
+            places.append(matches[0])
+            is_free[matches[0]] = False
+        return places

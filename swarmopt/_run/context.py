@@ -9,9 +9,11 @@ from typing import TypeAlias
 import numpy as np
 
 from swarmopt._core import checks, digits
+from swarmopt._core.scores import Scores
 from swarmopt._evaluators.device import DeviceFunctions
 from swarmopt._evaluators.team import Team
 from swarmopt._run.incumbent import Incumbent
+from swarmopt._run.known import read_known
 from swarmopt._run.specification import Specification
 from swarmopt._run.stopping import UNLIMITED, Budget
 from swarmopt.precision.settings import working_precision
@@ -45,3 +47,40 @@ class Context:
         )
         self.trace_readers: list[TraceReader] = []
         """They hear of the iterations that an engine ran without returning to the loop."""
+        self.call_readers: list[Callable[[Array, Scores], None]] = []
+        """They hear of every evaluation, once it is counted."""
+        self.is_as_completed = settings.update == "as_completed"
+        self.capacity = 1
+        """How many points the evaluator can take at once."""
+        self.layout = Scores(spec.functions.objective.unknown(0))
+        """Scores of no point, with every column that has been seen."""
+        self.has_info = False
+        self.known = read_known(spec.arguments.known, spec.space, spec.functions)
+        if self.known is not None:
+            self.note_layout(self.known[1])
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether there are constraints, as far as is known: an ``Evaluation`` may bring some."""
+        return self.functions.constraints is not None or self.layout.columns is not None
+
+    @property
+    def returned_constraints(self) -> int:
+        """How many constraints the objective has been seen to return."""
+        return 0 if self.layout.columns is None else self.layout.columns.returned
+
+    def note_layout(self, scores: Scores) -> None:
+        """Learn which columns the problem's scores have."""
+        self.has_info |= scores.info is not None
+        if scores.layout > self.layout.layout and self.spec.device is None:
+            self.layout = scores[:0].without_notes()
+
+    def conformed(self, scores: Scores, violation: float = 0.0) -> Scores:
+        """Return scores as a search gets them: with all columns, and without notes."""
+        if scores.layout != self.layout.layout:
+            scores = scores.widened(self.layout, violation)
+        return scores.without_notes()
+
+    def unknown_scores(self) -> Scores:
+        """Return the scores of one point that has no value."""
+        return self.conformed(Scores(self.functions.objective.unknown(1) * np.nan))

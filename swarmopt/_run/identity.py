@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt._checkpoint.description import describe, describe_call
+from swarmopt._core.variables import Coding
 from swarmopt._evaluators.team import Team
 from swarmopt._run.specification import Specification
 from swarmopt.precision.settings import Adaptive
@@ -18,11 +19,12 @@ _LIMITS = ("maxiter", "maxfev", "maxtime", "target", "tol", "patience")
 
 def identify(spec: Specification) -> dict[str, str]:
     """Describe the problem and the search in words that are the same in every process."""
-    space, functions = spec.space, spec.functions
+    space, coding, functions = spec.space, spec.space.coding, spec.functions
     ranges = getattr(functions.constraints, "ranges", [])
     return {
         "shape": str(space.shape),
         **{each.name: _words(value) for each, value in spec.options() if each.identifies},
+        "variables": describe(coding and _variables(coding)),
         "integrality": describe(space.integers),
         "bounds": describe(np.stack([space.lower, space.upper], axis=1)),
         "x0": describe(space.starts),
@@ -34,16 +36,11 @@ def identify(spec: Specification) -> dict[str, str]:
     }
 
 
-def user_code(spec: Specification) -> list[Any]:
-    """Return the functions on which stored scores depend, with their arguments."""
-    ranges = getattr(spec.functions.constraints, "ranges", [])
-    calls = [spec.functions.objective, *(each.function for each in ranges)]
-    return [(call.function, call.args, call.kwargs) for call in calls]
-
-
 def first_difference(saved: dict[str, Any], spec: Specification) -> str | None:
     """Say how a saved identity differs from this one. An option that it lacks had its default."""
-    defaults = {each.name: _words(each.default) for each, _ in spec.options()}
+    defaults = {each.name: _words(each.default) for each, _ in spec.options()} | {
+        "variables": "None"
+    }
     for name, words in identify(spec).items():
         then = saved.get(name, defaults.get(name, words))
         if name not in _FUNCTIONS and then not in (words, *_other_spellings(name, spec)):
@@ -67,6 +64,12 @@ def require_same_call(spec: Specification, team: Team) -> None:
                 f"{name}: got {call[name]} on rank {team.rank} and {first} on rank 0; "
                 "must be the same on all ranks"
             )
+
+
+def _variables(coding: Coding) -> list[str]:
+    """The limits are among the bounds."""
+    facts = zip(coding.labels, coding.is_log.tolist(), coding.is_whole.tolist(), strict=True)
+    return [_words([*each, coding.options.get(place)]) for place, each in enumerate(facts)]
 
 
 def _words(value: Any) -> str:

@@ -9,20 +9,24 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from swarmopt._core import digits
+from swarmopt._core.scores import Scores
 from swarmopt._core.signals import SignalGuard
 from swarmopt._evaluators.choice import choose_evaluator
 from swarmopt._evaluators.team import Team
-from swarmopt._run.batch import Batch
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
+from swarmopt._run.ledger import Ledger
 from swarmopt._run.observers import Observers, Snapshot
 from swarmopt._run.result import Reporter, Result
-from swarmopt._run.search import MainSearch
+from swarmopt._run.search import MainSearch, Request
 from swarmopt._run.specification import Specification
+from swarmopt._run.stopping import UNLIMITED
 
 _UNBOUNDED = (0.0, -math.inf)
 _LIMITS = ("maxiter", "maxfev", "maxtime")
-_ASSEMBLED = ("search", "batches", "evaluator")
+_ASSEMBLED = ("search", "ledger", "evaluator")
+# After this many batches of known points a new one is evaluated, so that maxfev ends every run.
+_MOST_FREE_SUBMISSIONS = 8
 
 
 class Plan(NamedTuple):
@@ -37,8 +41,6 @@ class Plan(NamedTuple):
 class Loop:
     """A run's progress. Between two calls of ``advance`` its state can be saved."""
 
-    batches: dict[int, Batch]
-
     def __init__(self, plan: Plan, team: Team, signals: SignalGuard) -> None:
         self.plan, self._signals = plan, signals
         self._observers = Observers(plan.spec.arguments.callback)
@@ -50,6 +52,7 @@ class Loop:
         self.is_intact = True
         """False while a step is half done, so that an exception leaves nothing fit to save."""
         self._assemble()
+        self._offer_known()
         self._observers.introduce(self.context)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -62,6 +65,11 @@ class Loop:
         vars(self).update(kept)
         self._assemble()
         self.load_state(state)
+
+    def reassemble(self) -> None:
+        """Drop the search and the open batches, to load another state."""
+        self.search.close()
+        self._assemble()
 
     @property
     def bits(self) -> int | None:
@@ -82,57 +90,91 @@ class Loop:
         """Take one step: some iterations inside an engine, or else some scores of a batch."""
         self.is_intact = False
         if not (may_skip_ahead and self._run_iterations()):
-            self.hand_out()
+            self.hand_out(self.evaluator.capacity)
             deadline = self._budget.deadline
-            self.collect(deadline if pause_at is None else min(pause_at, deadline or math.inf))
+            if self.stop is None:
+                self.collect(deadline if pause_at is None else min(pause_at, deadline or math.inf))
         self.is_intact = True
 
-    def hand_out(self) -> None:
-        """Submit as many of the search's points as the budget allows."""
-        if not self.batches:
+    def hand_out(self, capacity: int) -> None:
+        """Submit the search's batch; or without a barrier, points until that many are out."""
+        ledger = self.ledger
+        if not self.context.is_as_completed:
+            if not ledger.batches:
+                self._between_iterations = False
+                ledger.add(self._new_point() or self._ask())
+            for batch in ledger.batches.values():
+                ledger.submit(batch, UNLIMITED)
+            return
+        while self.stop is None and ledger.outstanding < capacity and ledger.room > 0:
             self._between_iterations = False
-            points = self.context.space.snap(self.search.ask())
-            self.batches[0] = Batch(0, points, self.search.wants_gradients)
-        for batch in self.batches.values():
-            for task in batch.tasks(self._budget.maxfev - self._budget.nfev - self._outstanding):
-                self._outstanding += task.points.shape[0]
-                self.evaluator.submit(task)
+            unsent = [batch for batch in ledger.batches.values() if batch.has_unsent]
+            if ledger.free_submissions > _MOST_FREE_SUBMISSIONS:
+                if (request := self._new_point()) is None:  # All that is left is out.
+                    return
+                unsent = [ledger.add(request)]
+            else:
+                while request := self.search.ask_next(must=not unsent):
+                    unsent.append(ledger.add(request))
+            ledger.submit(min(unsent, key=lambda batch: self.search.priority(batch.tag)), 1)
+            self._tell_whole_batches()
 
     def collect(self, deadline: float | None = None) -> None:
         """Wait for some scores, and go on with them."""
+        ledger = self.ledger
         try:
-            with self._signals.allowed():
-                self.evaluator.wait(deadline)
+            try:
+                with self._signals.allowed():
+                    if ledger.outstanding:
+                        self.evaluator.wait(deadline)
+            finally:
+                ledger.count_completed()
+            ledger.require_a_success()
         except BaseException:
-            self._count_completed()
             self.is_intact = True
             raise
-        self._count_completed()
         self._tell_whole_batches()
+
+    def finish_running(self, seconds: float) -> None:
+        """Count the calls that were running when the run stopped, if they end that soon."""
+        if self.ledger.outstanding:
+            with contextlib.suppress(KeyboardInterrupt):
+                self.evaluator.finish_running(0.0)
+                with self._signals.allowed():
+                    self.evaluator.finish_running(seconds)
+            self.ledger.count_completed()
 
     def resume(self) -> None:
         """After loading, start the callbacks, and see whether the present limits leave room."""
         halted = self._has_started and self._announce()
-        if self.batches:
-            self._tell_whole_batches()
-        else:
-            self.stop = self._verdict()
+        in_a_batch = self.ledger.batches and not self.context.is_as_completed
+        self.stop = None if in_a_batch else self._verdict()
+        self._tell_whole_batches()
         if halted:
             self.stop = self.stop or "callback"
+
+    def flush(self) -> None:
+        """Have the callbacks write out what they hold."""
+        self._observers.flush()
 
     def close(self) -> None:
         """Keep the best of an unfinished batch too, and tell the callbacks that the run is over."""
         self.search.close()
         if not self.context.team.has_failed:
-            for batch in self.batches.values():
-                for points, scores in batch.scored_parts():
-                    self._best.offer(points, scores)
+            self.ledger.count_uncounted()
+            self.offer_unfinished()
         self._best.refresh()
         if self.stop in _LIMITS:
             self.stop = self._goal() or self.stop
         if not self._announced:
             self._announce()
         self._notify("on_end")
+
+    def offer_unfinished(self) -> None:
+        """Show the best point the scores of the batches that are not yet whole."""
+        for batch in self.ledger.batches.values():
+            for points, scores in batch.scored_parts():
+                self._best.offer(points, scores)
 
     def save_state(self) -> dict[str, Any]:
         """Return all that the rest of the run depends on."""
@@ -146,7 +188,10 @@ class Loop:
             "stall_rule": self._stall_rule(),
             "best": self._best.save_state(),
             "search": self.search.save_state(),
-            "batches": {number: batch.save_state() for number, batch in self.batches.items()},
+            **self.ledger.save_state(),
+            "nfail": self._budget.nfail,
+            "layout": self.context.layout,
+            "has_info": self.context.has_info,
             "rng": self.context.rng.bit_generator.state,
         }
 
@@ -154,10 +199,14 @@ class Loop:
         """Continue from a saved state. The search must be newly built."""
         self._budget.nit, self._budget.nfev = state["nit"], state["nfev"]
         self._budget.set_elapsed(state["seconds"])
+        self._budget.nfail = state.get("nfail", 0)
+        self.context.has_info |= state.get("has_info", False)
         with self.arithmetic():
             self._best.load_state(state["best"])
-            self.search.load_state(state["search"])
-            self.batches = {n: Batch.loaded(n, saved) for n, saved in state["batches"].items()}
+            self.context.note_layout(state.get("layout", self.context.layout))
+            self._load_search(state["search"])
+            self.ledger.load_state(state)
+            self._offer_known()
         self.context.rng.bit_generator.state = state["rng"]  # Loading the search may draw from it.
         self._has_started = state["has_started"]
         self._between_iterations = state["between_iterations"]
@@ -165,41 +214,93 @@ class Loop:
 
     def _assemble(self) -> None:
         context = self.context
-        self.search = self.plan.start_search(context)
-        self.batches = {}
-        self._outstanding = 0
+        self._start_search()
         self.evaluator = choose_evaluator(
-            context.functions, context.settings.workers, context.team, self._signals
+            context.functions,
+            context.settings.workers,
+            context.team,
+            self._signals,
+            timeout=context.spec.timeout,
+            in_lockstep=not context.is_as_completed,
         )
+        context.capacity = self.evaluator.capacity
+        self.ledger = Ledger(context, self.evaluator)
+
+    def _start_search(self) -> None:
+        self.search = self.plan.start_search(self.context)
+        self._built_for = self.context.returned_constraints
+
+    def _load_search(self, state: dict[str, Any]) -> None:
+        """Load the search, built anew if an ``Evaluation`` has shown more constraints since."""
+        if self._built_for != self.context.returned_constraints:
+            self.search.close()
+            self._start_search()
+            state = _with_scores_changed(state, self.context.conformed)
+        self.search.load_state(state)
+
+    def _fit_search_to_constraints(self) -> None:
+        if self._built_for != self.context.returned_constraints:
+            generator = self.context.rng.bit_generator
+            before = generator.state
+            self._load_search(self.context.team.from_first(self.search.save_state()))
+            generator.state = before
+
+    def _offer_known(self) -> None:
+        if self.context.known is not None:
+            self._best.offer(*self.context.known)
+
+    def _ask(self) -> Request:
+        points = self.search.ask()
+        return Request(points, self.search.wants_gradients, ())
+
+    def _new_point(self) -> Request | None:
+        if self.ledger.free_submissions <= _MOST_FREE_SUBMISSIONS:
+            return None
+        point = self.ledger.new_point()
+        return None if point is None else Request(point[None])
 
     def _run_iterations(self) -> bool:
-        if self.batches or not self.evaluator.is_local or self._observers.watch_every_iteration:
+        context, ledger = self.context, self.ledger
+        if ledger.batches or not self.evaluator.is_local or self._observers.watch_every_iteration:
+            return False
+        # An engine keeps nothing of a call but its value.
+        needs_ledger = context.call_readers or context.has_info or context.functions.skips_errors
+        if needs_ledger or ledger.memory.is_active:
             return False
         before = self._budget.nit
-        if not self.search.run_iterations(self._observers.next_due(before)):
-            return False
+        try:
+            if not self.search.run_iterations(self._observers.next_due(before)):
+                return False
+        except BaseException:
+            self.is_intact, self._between_iterations = self.search.is_resumable, False
+            raise
         self._judge(self._budget.nit > before)
         return True
 
-    def _count_completed(self) -> None:
-        for number, first, scores in self.evaluator.completed():
-            count = len(scores)
-            self.batches[number].add(first, scores)
-            self._budget.nfev += count
-            self._outstanding -= count
-
     def _tell_whole_batches(self) -> None:
-        """Only a whole batch reaches the best point, so the order of arrival breaks no tie."""
-        for batch in [batch for batch in self.batches.values() if not batch.missing]:
+        """In lockstep only a whole batch reaches the best point, so arrivals break no tie."""
+        context, batches = self.context, self.ledger.batches
+        for batch in [batch for batch in batches.values() if not batch.missing]:
+            if self.stop is not None:
+                return
             scores = batch.scores()
-            self._best.offer(batch.points, scores)
-            del self.batches[batch.number]
-            iteration_ended = self.search.tell(batch.points, scores)
-            halted = iteration_ended and self._end_iteration()
-            self._judge(iteration_ended)
+            if not context.is_as_completed:
+                self._best.offer(batch.points, scores)
+            self._fit_search_to_constraints()
+            del batches[batch.number]
+            told = batch.points, context.conformed(scores)
+            if batch.tag is None:
+                ended = False
+            elif context.is_as_completed:
+                ended = self.search.tell_next(batch.tag, *told)
+            else:
+                ended = self.search.tell(*told)
+            halted = ended and self._end_iteration()
+            self._judge(ended)
             self.stop = "callback" if halted else self.stop
-        if self.batches:
-            self.stop = self.stop or self._budget.exhausted(between_iterations=False)
+        if batches and self.stop is None:
+            goal = self._goal() if context.is_as_completed else None
+            self.stop = goal or self._budget.exhausted(between_iterations=False)
 
     def _end_iteration(self) -> bool:
         if not self._has_started:
@@ -220,7 +321,9 @@ class Loop:
     def _goal(self) -> str | None:
         if self._best.key == _UNBOUNDED:
             return "unbounded"
-        return "target" if self._budget.is_on_target(self._best) else None
+        if self._budget.is_on_target(self._best):
+            return "target"
+        return "exhausted" if self.ledger.memory.is_full else None
 
     def _verdict(self) -> str | None:
         return (
@@ -242,4 +345,14 @@ class Loop:
         return result
 
     def _snapshot(self) -> Snapshot:
-        return self.search.snapshot().for_user(self.context.functions.maximize)
+        return self.search.snapshot().for_user(self.context.space, self.context.functions.maximize)
+
+
+def _with_scores_changed(state: Any, change: Callable[[Scores], Scores]) -> Any:
+    if isinstance(state, Scores):
+        return change(state)
+    if type(state) is dict:
+        return {key: _with_scores_changed(item, change) for key, item in state.items()}
+    if type(state) in (list, tuple):
+        return type(state)(_with_scores_changed(item, change) for item in state)
+    return state

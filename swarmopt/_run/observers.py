@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmopt import protocols
+from swarmopt._core.space import Space
 from swarmopt._run.result import Result
 from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
@@ -28,9 +29,11 @@ class Snapshot:
     counts: Mapping[str, Array] = field(default_factory=dict)
     """What the parts have counted, such as ``"forced_steps"``."""
 
-    def for_user(self, maximize: bool) -> Snapshot:
+    def for_user(self, space: Space, maximize: bool) -> Snapshot:
         """Return a copy that shares no memory with the run, with values in the user's sign."""
         arrays = {name: np.array(array) for name, array in vars(self).items() if name != "counts"}
+        for name in ("positions", "best_positions", "leaders"):
+            arrays[name] = space.numbers(arrays[name])
         if maximize:
             arrays["values"] *= -1
             arrays["best_values"] *= -1
@@ -49,6 +52,7 @@ class Observers:
     def __init__(self, callback: Any) -> None:
         self._hooks: dict[str, list[_Hook]] = {event: [] for event in protocols.CALLBACK_HOOKS}
         self._introductions: list[Callable[..., Any]] = []
+        self._flushes: list[Callable[[], None]] = []
         if callback is None:
             callback = ()
         for each in callback if isinstance(callback, list | tuple) else [callback]:
@@ -66,6 +70,11 @@ class Observers:
         """Show the run's context to the built-in callbacks that must look at the problem."""
         for meet in self._introductions:
             meet(context)
+
+    def flush(self) -> None:
+        """Have the built-in callbacks write what they hold, since a checkpoint moves past it."""
+        for flush in self._flushes:
+            flush()
 
     def notify(
         self, event: str, report: Callable[[], Result], snapshot: Callable[[], Snapshot]
@@ -86,6 +95,8 @@ class Observers:
         protocols.require_instance("callback", callback)
         if meet := protocols.method(callback, "_meet_run"):
             self._introductions.append(meet)
+        if flush := protocols.method(callback, "_flush"):
+            self._flushes.append(flush)
         calls = {
             event: call for event in self._hooks if (call := protocols.method(callback, event))
         }

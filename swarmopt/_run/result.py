@@ -26,11 +26,13 @@ class Result(OptimizeResult):
         status: 0 on success; else 1 (no finite value), 2 (infeasible), 3 (target missed),
             4 (interrupted), 5 (still running) or 99 (stopped by a callback).
         stop: The rule that ended the run: "tol", "target", "maxiter", "maxfev", "maxtime",
-            "unbounded", "callback", "interrupt" or "error". None while it goes on.
+            "exhausted", "unbounded", "callback", "interrupt" or "error". None while it goes on.
         message: The same in words and, on failure, what to try.
         nit: Finished iterations, not counting the evaluation of the start.
         nfev: Points evaluated.
+        nfail: Calls that failed, with ``on_error="skip"``.
         maxcv: The largest constraint violation at ``x``.
+        info: What the ``Evaluation`` at ``x`` brought along, if anything.
         precision: The working precision in bits; only in a run with ``precision``.
     """
 
@@ -42,7 +44,9 @@ class Result(OptimizeResult):
     message: str
     nit: int
     nfev: int
+    nfail: int
     maxcv: float
+    info: Any
 
 
 _ENDINGS = {
@@ -52,6 +56,7 @@ _ENDINGS = {
     "maxiter": "Stopped at the iteration limit, maxiter={budget.maxiter}.",
     "maxfev": "Stopped at the evaluation limit, maxfev={budget.maxfev}.",
     "maxtime": "Stopped at the time limit, maxtime={budget.maxtime}.",
+    "exhausted": "Every point of the space has been evaluated.",
     "unbounded": "Stopped at an infinitely good value.",
     "callback": "Stopped by a callback; this is the best point so far.",
     "interrupt": "Interrupted; this is the best point so far.",
@@ -82,9 +87,10 @@ class Reporter:
             stop,
             status,
             advice,
-            x=best.shaped(self.shape),
+            x=context.space.decode(best.point) if context.space.coding else best.shaped(self.shape),
             fun=-value if self.maximize else value,
             maxcv=maxcv,
+            info=None if scores.info is None else scores.info[0],
         )
         if precision is not None:
             result.update(
@@ -122,6 +128,7 @@ def conclude(budget: Budget, stop: str | None, status: int, advice: str, **found
         stop=stop,
         nit=budget.nit,
         nfev=budget.nfev,
+        nfail=budget.nfail,
         **found,
     )
     return result

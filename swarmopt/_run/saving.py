@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import numbers
 import time
+import uuid
 from typing import Any
 
 import numpy as np
 
 from swarmopt._checkpoint.fingerprint import fingerprint
+from swarmopt._checkpoint.journal import Journal
 from swarmopt._checkpoint.store import Store
 from swarmopt._core.scores import Scores
+from swarmopt._evaluators.ranks import whole
 from swarmopt._evaluators.tasks import Task
 from swarmopt._run import identity
 from swarmopt._run.loop import Loop
@@ -20,8 +24,9 @@ _SHORTEST_INTERVAL = 2.0
 _RUNNING_PER_SAVING = 200
 # A guess at the first save: 24 bytes for each coordinate of the swarm, at 200 MB a second.
 _SECONDS_PER_COORDINATE = 24 / 200e6
-# An engine's iterations can be neither saved nor interrupted, and gain nothing if this slow.
-_SLOW_SECONDS = 0.2
+# A vectorised call enters the journal if it takes ten times as long as noting it does.
+_WORTH_NOTING = 10
+_SECONDS_PER_NOTE, _SECONDS_PER_NOTED_NUMBER = 5e-5, 2e-8
 # Another batch size or another BLAS may change this share of a value.
 _ROUNDING = 1e-9
 
@@ -34,6 +39,10 @@ class Saver:
         spec = loop.context.spec
         self._checkpoint = spec.value("checkpoint")
         self._store = Store(self._checkpoint.path)
+        self._journal = Journal(self._store.path)
+        self.save_id: str | None = None
+        """Names the save that the loop continues."""
+        self._due = 0.0
         self._is_first = loop.context.team.rank == 0
         seed = spec.settings.rng
         self._header: dict[str, Any] = {
@@ -41,6 +50,8 @@ class Saver:
             "problem": identity.identify(spec),
             "fingerprints": [self._fingerprint()],
         }
+        if not spec.functions.is_told:
+            loop.evaluator.one_by_one, loop.ledger.journal = True, self._note
         self._schedule((spec.settings.n_particles or 0) * spec.space.dim * _SECONDS_PER_COORDINATE)
 
     @property
@@ -59,40 +70,79 @@ class Saver:
         with store.blamed():
             self._loop.load_state(store.decode(contents, context.rng, names))
         context.run_id, self._header["seed"] = document["run_id"], document["seed"]
-        [present] = self._header["fingerprints"]
+        self.save_id = document.get("save_id")
+        calls = context.team.from_first(self._journal.read(self.save_id) if self._is_first else [])
+        for points, scores in calls:
+            self._loop.ledger.memory.add_uncounted(points, scores)
+        present = self._header["fingerprints"][-1]
         is_known = present is not None and present in document["fingerprints"]
         if self._checkpoint.check_functions and not context.team.from_first(is_known):
             self._require_same_scores(document)
         # The first is that of a new process, in which counters and logs are still empty.
         self._header["fingerprints"] = [*document["fingerprints"][: int(is_known)], present]
+        if context.is_as_completed:  # The search will not ask for the same points again.
+            self._loop.ledger.count_uncounted()
+        if calls or self.save_id is None:  # A journal needs a save of its own to continue.
+            self._due, self.save_id = 0.0, None
         return True
+
+    def close(self) -> None:
+        """Let go of the journal."""
+        self._journal.close()
+
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context that other processes wait for."""
+        return self._store.locked()
+
+    def has_changed(self) -> bool:
+        """Tell whether another process has saved since this one did."""
+        return self._store.save_id() not in (self.save_id, None)
 
     def advance(self) -> None:
         """Advance the loop, but no further than the next save."""
-        budget = self._context.budget
-        pause_at = self._due if self._context.team.size == 1 else None
-        is_quick = budget.elapsed() < _SLOW_SECONDS * (budget.nit + 1)
-        self._loop.advance(pause_at, may_skip_ahead=is_quick)
+        budget, team = self._context.budget, self._context.team
+        # An engine's own iterations would leave the journal out.
+        is_quick = not self._is_worth_noting(budget.nfev // (budget.nit + 1))
+        self._loop.advance(self._due if team.size == 1 else None, may_skip_ahead=is_quick)
 
     def save(self) -> None:
         """Save the loop. Every rank helps to collect its state."""
         started, loop = time.monotonic(), self._loop
-        state = loop.save_state()
+        loop.flush()
+        state, self.save_id = loop.save_state(), uuid.uuid4().hex
         if self._is_first:
-            header = self._header | {"run_id": self._context.run_id}
+            header = self._header | {"run_id": self._context.run_id, "save_id": self.save_id}
             if loop.stop is not None:  # The objective may have counted or logged its calls.
                 header["fingerprints"] = [*header["fingerprints"], self._fingerprint()]
             self._store.write(header, state, loop.stop, self._context.rng)
+            self._journal.clear()
         self._schedule(time.monotonic() - started)
+
+    def _is_worth_noting(self, count: int) -> bool:
+        """Tell whether a call for that many points takes much longer than noting it would."""
+        context = self._context
+        if not context.functions.is_batched and context.precision is None:
+            return context.team.size == 1 or context.budget.elapsed() > 1e-4 * context.budget.nfev
+        cost = _SECONDS_PER_NOTE + _SECONDS_PER_NOTED_NUMBER * count * context.space.dim
+        return context.budget.elapsed() * count > _WORTH_NOTING * cost * max(context.budget.nfev, 1)
+
+    def _note(self, points: Array, scores: Scores) -> None:
+        if not self._is_worth_noting(len(scores)):
+            return
+        points = whole(points)
+        if self.save_id is None:
+            self._due = 0.0
+        elif self._is_first:
+            self._journal.add(self.save_id, points, scores)
 
     def _schedule(self, cost: float) -> None:
         interval = self._checkpoint.interval
         if interval is None:
             interval = max(_SHORTEST_INTERVAL, _RUNNING_PER_SAVING * cost)
-        self._due: float = time.monotonic() + interval
+        self._due = time.monotonic() + interval
 
     def _fingerprint(self) -> str | None:
-        return fingerprint(identity.user_code(self._context.spec)) if self._is_first else None
+        return fingerprint(self._context.functions.user_code()) if self._is_first else None
 
     def _find(self) -> Any:
         contents = self._store.read()
@@ -107,13 +157,19 @@ class Saver:
     def _require_same_scores(self, document: dict[str, Any]) -> None:
         """Let one call decide whether other code or data is another problem. It is not counted."""
         loop = self._loop
-        parts = [part for batch in loop.batches.values() for part in batch.scored_parts()]
+        parts = [part for batch in loop.ledger.batches.values() for part in batch.scored_parts()]
         if not self._context.best.is_empty:
             parts = [self._context.best.as_batch()]
-        if not parts:
+        if not parts or loop.context.budget.nfail == loop.context.budget.nfev:
             return
         point, saved = parts[0][0][:1], parts[0][1][:1]
-        present = self._score(point)
+        if self._context.functions.is_told:
+            saved, present = (
+                _declared_only(saved),
+                self._context.functions.measured(point, saved.values),
+            )
+        else:
+            present = self._score(point)
         name = _first_changed(saved, present)
         # An older file has no fingerprint that could vouch for a noisy function.
         if name and not document["fingerprints"]:
@@ -149,3 +205,11 @@ def _first_changed(saved: Scores, present: Scores) -> str | None:
             if not np.allclose(*numbers, rtol=_ROUNDING, atol=0, equal_nan=True):
                 return name
     return None
+
+
+def _declared_only(scores: Scores) -> Scores:
+    """Drop the constraints that came with a told ``Evaluation``, which no call can repeat."""
+    if scores.columns is None or scores.residuals is None:
+        return scores
+    width = len(scores.columns.names) - scores.columns.returned
+    return Scores(scores.values, residuals=scores.residuals[:, :width] if width else None)

@@ -16,6 +16,14 @@ from swarmopt._run.observers import Snapshot
 from swarmopt.protocols import Array
 
 
+class Request(NamedTuple):
+    """A batch of points. Its scores go back with the ``tag``, plain data; with None, to nobody."""
+
+    points: Array
+    with_gradients: bool = False
+    tag: Any = None
+
+
 class Start(NamedTuple):
     """What tells one start of a strategy from another, besides the space and the generator."""
 
@@ -82,7 +90,10 @@ class Search(Stateful, ABC):
 
 
 class MainSearch(Search):
-    """A search that the loop drives itself."""
+    """A search that the loop drives itself. It may override the methods for ``"as_completed"``."""
+
+    is_resumable = False
+    """Whether an exception in ``run_iterations`` left a state that can be saved."""
 
     @abstractmethod
     def tell(self, points: Array, scores: Scores) -> bool:
@@ -103,3 +114,15 @@ class MainSearch(Search):
         a second if it can, since checkpoints and signals wait for it.
         """
         return False
+
+    def ask_next(self, *, must: bool) -> Request | None:
+        """Return a batch, whatever is outstanding. Unless it must, only one that is due anyway."""
+        raise NotImplementedError
+
+    def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
+        """Take any one of the outstanding batches, and tell whether an iteration ended."""
+        raise NotImplementedError
+
+    def priority(self, tag: Any) -> Any:
+        """Return a key that is lowest for the batch whose points should go first."""
+        return 0

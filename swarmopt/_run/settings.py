@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
@@ -35,6 +36,8 @@ def _read_init(name: str, init: Any) -> Any:
     """Return an initialiser as it is, and starting points as a private array of rows."""
     if not isinstance(init, list | tuple) and not hasattr(init, "__array__"):
         return _part(name, init)
+    if isinstance(init, list | tuple) and init and isinstance(init[0], Mapping):
+        return tuple(map(dict, init))
     rows = np.atleast_2d(checks.real_array(name, init, keep_digits=True))
     if not rows.size:
         raise ValueError(f"init: got an array of shape {rows.shape}; must hold at least one point")
@@ -48,7 +51,7 @@ class CommonSettings(Options):
     n_particles: int | None = option(
         "The swarm's size; by default the policy's choice.", check=whole(1)
     )
-    init: Initializer | ArrayLike | None = option(
+    init: Initializer | ArrayLike | Sequence[Mapping[str, Any]] | None = option(
         "Where the particles start: an initialiser, or points, one per row.", check=_read_init
     )
     maxiter: int | None = option(
@@ -87,7 +90,9 @@ class CommonSettings(Options):
             raise ValueError(
                 f"workers: got {self.workers!r}; must be None with comm, whose ranks do the work"
             )
-        if isinstance(self.init, np.ndarray) and len(self.init) > (self.n_particles or np.inf):
+        if isinstance(self.init, np.ndarray | tuple) and len(self.init) > (
+            self.n_particles or np.inf
+        ):
             raise ValueError(
                 f"init: got {len(self.init)} rows; must be at most n_particles={self.n_particles}"
             )
@@ -111,10 +116,12 @@ class Settings(CommonSettings):
     constraint_handling: ConstraintHandling | None = option(
         "How a swarm ranks the points that break constraints.", check=_part
     )
-    update: Literal["synchronous", "asynchronous"] = option(
-        "Whether bests are published after each iteration, or after each particle.",
+    update: Literal["synchronous", "asynchronous", "as_completed"] = option(
+        'When bests are published: after each iteration, or after each particle ("asynchronous"). '
+        'With "as_completed" a worker that finishes gets its next point at once, and a seed no '
+        "longer repeats the run.",
         "synchronous",
-        check=among("synchronous", "asynchronous"),
+        check=among("synchronous", "asynchronous", "as_completed"),
     )
     target: float | None = option(
         "Stop at a value this good.", check=as_given(checks.real_number), identifies=False
@@ -147,3 +154,7 @@ class Settings(CommonSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         working_precision(self.precision, self.policy, self.backend)
+        if self.precision is not None and self.update == "as_completed":
+            raise ValueError(
+                f"precision: got {self.precision!r}; must be None with update='as_completed'"
+            )

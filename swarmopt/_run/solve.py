@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Callable
 
 from swarmopt._core.signals import SignalGuard
+from swarmopt._evaluators.mpi_workers import Coordinator, serve
 from swarmopt._evaluators.ranks import Ranks
 from swarmopt._evaluators.tasks import WorkerLostError
 from swarmopt._evaluators.team import Team
@@ -14,19 +16,42 @@ from swarmopt._run.loop import Loop, Plan
 from swarmopt._run.result import Result
 from swarmopt._run.saving import Saver
 
+# Calls that are running when a run stops get this long to end and be counted.
+_SECONDS_TO_FINISH = 2.0
 
-def solve(make_plan: Callable[[], Plan], comm: object, *, has_checkpoint: bool) -> Result:
+
+def solve(make_plan: Callable[[], Plan], comm: object, checkpoint: object) -> Result:
     """Run to the end. The plan is made here, so that an error in it ends every rank."""
     signals = SignalGuard()
     with contextlib.ExitStack() as stack:
-        if has_checkpoint or comm is not None:
+        if checkpoint is not None or comm is not None:
             stack.enter_context(signals.installed())
-        team = Team() if comm is None else stack.enter_context(Ranks.joined(comm))
+        if comm is None:
+            return _run(make_plan(), Team(), signals)
+        ranks = stack.enter_context(Ranks.joined(comm))
         plan = make_plan()
-        require_same_call(plan.spec, team)
-        loop = Loop(plan, team, signals)
+        require_same_call(plan.spec, ranks)
+        if plan.spec.settings.update != "as_completed":
+            return _run(plan, ranks, signals)
+        ranks.exchange("ready")
+        if ranks.rank:
+            serve(plan.spec.functions, ranks, signals)
+            return ranks.from_first(Result())
+        coordinator = Coordinator(ranks)
+        try:
+            result = _run(plan, coordinator, signals)
+        finally:
+            coordinator.dismiss()
+        return ranks.from_first(result)
+
+
+def _run(plan: Plan, team: Team, signals: SignalGuard) -> Result:
+    loop = Loop(plan, team, signals)
+    with contextlib.ExitStack() as stack:
         stack.callback(loop.evaluator.close)
-        saver = Saver(loop) if has_checkpoint else None
+        saver = None
+        if plan.spec.arguments.checkpoint is not None:
+            saver = stack.enter_context(contextlib.closing(Saver(loop)))
         is_resumed = saver is not None and saver.restore()
         try:
             _finish(loop, saver, signals, is_resumed)
@@ -65,13 +90,23 @@ def _drive(loop: Loop, saver: Saver | None, signals: SignalGuard) -> None:
             if saver is not None and is_due:
                 saver.save()
             (saver or loop).advance()
+        loop.ledger.require_a_success(is_over=loop.stop != "interrupt")
     except BaseException as error:
         loop.stop = "interrupt" if isinstance(error, KeyboardInterrupt) else "error"
         if not loop.is_intact or team.has_failed:
             raise
         if loop.stop == "error":
-            if saver is not None:
-                saver.save()
+            # Calls that cannot be stopped end anyway, and a checkpoint should have their scores.
+            waits = saver is not None and not loop.evaluator.can_stop_calls
+            is_lost = isinstance(error, WorkerLostError)
+            _wind_up(
+                loop, saver, math.inf if waits and not is_lost else _SECONDS_TO_FINISH * bool(saver)
+            )
             raise
+    _wind_up(loop, saver, 0.0 if loop.stop == "interrupt" else _SECONDS_TO_FINISH)
+
+
+def _wind_up(loop: Loop, saver: Saver | None, seconds: float) -> None:
+    loop.finish_running(seconds)
     if saver is not None:
         saver.save()

@@ -17,6 +17,7 @@ from swarmopt._evaluators.functions import Functions
 from swarmopt._run.arguments import Arguments, CallArguments
 from swarmopt._run.settings import CommonSettings, Settings
 from swarmopt.constraints.forms import gather_constraints
+from swarmopt.constraints.functions import ConstraintFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Specification:
     space: Space
     functions: Functions
     device: Device | None
+    timeout: float | None
+    """The limit for one call, unless the objective keeps it by itself."""
     implied: dict[str, Any] = field(default_factory=dict)
     """What the settings that may be left out stand for in this run."""
 
@@ -39,6 +42,12 @@ class Specification:
         """Whether the user limited the iterations, the evaluations or the time."""
         settings = self.settings
         return (settings.maxiter, settings.maxfev, settings.maxtime) != (None, None, None)
+
+    @property
+    def avoids_repeats(self) -> bool:
+        """Whether no point of a discrete space is to be evaluated twice."""
+        wishes = getattr(self.settings.policy, "avoids_repeats", False)
+        return bool(wishes and not self.value("noisy"))
 
     def options(self) -> Iterator[tuple[Option, Any]]:
         """Yield each declared option with its value."""
@@ -57,10 +66,10 @@ def specify(
     reader: Callable[..., UserFunction] = UserFunction,
 ) -> Specification:
     """Check the arguments against each other. ``reader`` is the kind of objective."""
-    traits, extra = protocols.ObjectiveTraits(None, None, False), []
+    traits = protocols.ObjectiveTraits(None, None, False)
+    args, kwargs = getattr(given, "args", ()), getattr(given, "kwargs", None) or {}
     if isinstance(given, CallArguments):
         traits = protocols.detect_objective(given.fun, given.vectorized)
-        extra = [given.args, given.kwargs or {}]
     device = Device(given.x0) if is_device_array(given.x0) else None
     policy = settings.policy
     init = _first_given(settings.init, protocols.trait(policy, "init"))
@@ -68,23 +77,36 @@ def specify(
         to_host(given.x0) if device else given.x0,
         _first_given(given.bounds, traits.bounds, protocols.trait(policy, "bounds")),
         region=None if getattr(init, "low", None) is None else (init.low, init.high),
-        rows=init if isinstance(init, np.ndarray) else None,
+        rows=init if isinstance(init, np.ndarray | tuple) else None,
         integrality=_first_given(
             given.integrality, traits.integrality, protocols.trait(policy, "integrality")
         ),
         hint=traits.initial_point,
     ).converted(to_mpfr=settings.precision is not None)
-    shape, jac = space.shape, getattr(given, "jac", None)
-    functions = Functions(
-        reader("fun", traits.function, shape, traits.layout, *extra),
-        given.maximize,
-        gather_constraints(
-            given.constraints, given.vectorized, traits.source, shape, given.equality_tol
-        ),
-        getattr(given, "constraints_first", False),
-        jac and UserFunction("jac", jac, shape, False, *extra),
+    shape, coding, jac = space.shape, space.coding, getattr(given, "jac", None)
+    if coding is not None and (device or settings.precision):
+        raise ValueError(
+            f"{'x0' if device else 'precision'}: names and log scales in bounds need floats on the "
+            "host; give plain (low, high) pairs"
+        )
+    constraints = gather_constraints(
+        given.constraints, given.vectorized, traits.source, shape, given.equality_tol
     )
-    return Specification(optimizer, settings, given, space, functions, device)
+    for each in constraints.ranges if constraints and coding else ():
+        is_users = isinstance(each.function, ConstraintFunction)  # Else it is a matrix, or bounds.
+        each.function.coding = coding if is_users else coding and coding.without_names()
+    function, timeout = traits.function, getattr(given, "timeout", None)
+    if timeout is not None and (with_timeout := protocols.method(function, "with_timeout")):
+        function, timeout = with_timeout(timeout), None
+    functions = Functions(
+        reader("fun", function, shape, traits.layout, args, kwargs, coding),
+        given.maximize,
+        constraints,
+        getattr(given, "constraints_first", False),
+        jac and UserFunction("jac", jac, shape, False, args, kwargs, coding),
+        getattr(given, "on_error", None) == "skip",
+    )
+    return Specification(optimizer, settings, given, space, functions, device, timeout)
 
 
 def _first_given(*candidates: Any) -> Any:

@@ -28,6 +28,7 @@ class Budget:
     team: Team = field(default_factory=Team)
     nit: int = 0
     nfev: int = 0
+    nfail: int = 0
 
     def __post_init__(self) -> None:
         self.set_elapsed(0.0)

@@ -36,6 +36,7 @@ class SwarmSearch(MainSearch):
         has_started="_has_started",
         needs_new_start="_needs_new_start",
         spare_starts="_spare_starts",
+        has_moved="_has_moved",
     )
 
     def __init__(
@@ -51,13 +52,13 @@ class SwarmSearch(MainSearch):
         self.stall = Stall(tol, settings.patience or max(200, 10 * space.dim), space.widths)
         view = protocols.method(parts.boundary, "view")
         self._outside = view and OutsideFilter(view, space, self._propose, self._learn)
-        self._is_asynchronous = settings.update != "synchronous"
+        self._is_asynchronous = settings.update == "asynchronous"
         self._after_iteration = self._hooks("after_iteration")
         self._repair = protocols.method(parts.constraint_handling, "detour")
         self._nudges = space.integers.size > 0 and not protocols.method(parts.policy, "place")
         self._moving = self.swarm
         self._extra: ExtraEvaluations | None = None
-        self._has_started = self._needs_new_start = False
+        self._has_started = self._needs_new_start = self._has_moved = False
         self._stride = 0
         # x0 is evaluated even when init fills the swarm.
         self._spare_starts = space.starts[: max(0, len(space.starts) - parts.size)]
@@ -75,7 +76,7 @@ class SwarmSearch(MainSearch):
         """Hand whole iterations to the engine, if it can do without the loop."""
         budget = self.context.budget
         is_between = self._has_started and self._moving.rows.stop == len(self.swarm)
-        if not (self.engine.runs_iterations and is_between):
+        if not (self.engine.runs_iterations and is_between) or self._has_moved:
             return False
         if not self._stride:  # An iteration takes no longer than the start did.
             self._stride = self._next_stride(1, time.monotonic() - budget.started)
@@ -131,6 +132,9 @@ class SwarmSearch(MainSearch):
             return self.context.space.clip(self._extra.ask())
         if not self._has_started:
             return self._starting_points()
+        if self._has_moved:
+            self._has_moved = False
+            return swarm.positions
         row = self._moving.rows.stop % len(swarm)
         if row == 0:  # First, as a part of the swarm takes a copy of the progress.
             self.engine.begin_iteration(self.context.budget.progress())
@@ -210,12 +214,16 @@ class SwarmSearch(MainSearch):
     def _hooks(self, name: str) -> list[Any]:
         parts = self.parts
         active = [parts.topology, parts.boundary, parts.policy]
-        if self.context.functions.constraints:
+        if self.context.is_constrained:
             active.insert(0, parts.constraint_handling)
         return [hook for part in active if (hook := protocols.method(part, name))]
 
     def _run_engine(self, count: int) -> None:
-        self.engine.run_iterations(count)
+        try:
+            self.engine.run_iterations(count)
+        except BaseException:
+            self._has_moved = self.is_resumable = self.engine.awaits_values
+            raise
         self._end_iteration()
 
     def _iteration_limits(self) -> list[int]:

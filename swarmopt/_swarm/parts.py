@@ -55,7 +55,7 @@ class Parts:
 def chosen_parts(settings: Settings) -> dict[str, Any]:
     """Return the parts that the user chose, by role."""
     given = {role: getattr(settings, role) for role in _DEFAULTS}
-    return {r: part for r, part in given.items() if not isinstance(part, np.ndarray | None)}
+    return {r: part for r, part in given.items() if not isinstance(part, np.ndarray | tuple | None)}
 
 
 def default_size(policy: Any, space: Space) -> int:

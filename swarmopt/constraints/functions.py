@@ -21,13 +21,13 @@ class ConstraintFunction(UserFunction):
     """The numbers that false and true stand for."""
     _width: int | None = None
 
-    def on(self, points: Array) -> Any:
+    def on(self, points: Array, extras: Any = None) -> Any:
         """Call a constraint that takes a batch."""
         return self._without_booleans(super().on(points))
 
     def answer_at(self, point: Array) -> Any:
         """Return a number, or a row of as many numbers as every other point has."""
-        answer = self.function(point.reshape(self.shape).copy(), *self.args)
+        answer = self.function(self.shown(point), *self.args)
         width = 1
         if not isinstance(answer, float):
             row = as_numbers(self.name, self._without_booleans(answer), points=point).ravel()

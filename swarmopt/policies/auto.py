@@ -19,6 +19,7 @@ from swarmopt.strategies import (
     Portfolio,
     Restarts,
 )
+from swarmopt.strategies._choices import OptionSweep
 from swarmopt.topologies import Global, Ring, VonNeumann
 
 _MANY_VARIABLES = 200
@@ -39,13 +40,15 @@ class Auto:
 
     min_batch: int = 1
 
-    is_whole_run = True
+    is_whole_run = avoids_repeats = True
 
     def __post_init__(self) -> None:
         checks.whole_number("min_batch", self.min_batch, 1)
 
-    def portfolio(self, dim: int, *, constrained: bool = False, mixed: bool = False) -> Portfolio:
-        """Return the parts and shares for a problem; a ``mixed`` one has integer variables."""
+    def portfolio(
+        self, dim: int, *, constrained: bool = False, mixed: bool = False, choices: bool = False
+    ) -> Portfolio:
+        """Return the parts and shares for a problem; a ``mixed`` one has integers or choices."""
         local = LocalRefinement()
         refine = local if constrained else None
         topologies = (Ring(), VonNeumann(), Global())
@@ -53,6 +56,7 @@ class Auto:
         many = dim > _MANY_VARIABLES
         # Each part's share in the plain case, with integers, and with constraints.
         table: dict[str, tuple[Policy | Strategy, tuple[float, ...]]] = {
+            "options": (OptionSweep(), (0.3, 0.3, 0.3) if choices else (0, 0, 0)),
             "local": (local, (0.3, 0.3, 0.3)),
             "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
             "cmaes": (Restarts(CMAES(crowd=4), refine=refine), (1.0, 0.6, 1.0)),
@@ -69,8 +73,11 @@ class Auto:
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Begin the run, with the portfolio that suits its problem."""
-        constrained = of_run(space).context.functions.constraints is not None
+        constrained = of_run(space).context.is_constrained
         portfolio = self.portfolio(
-            space.dim, constrained=constrained, mixed=space.integers.size > 0
+            space.dim,
+            constrained=constrained,
+            mixed=space.integers.size > 0,
+            choices=space.choices.size > 0,
         )
         return portfolio.start(space, rng)

@@ -29,9 +29,11 @@ class Sample:
         self.best_positions, self.leaders = swarm.best_positions, swarm.leaders
         self.values, self.best_values = swarm.values, swarm.best_values
         self.best_point, self.best_value = np.ravel(result.x), result.fun
+        if isinstance(result.x, dict):
+            self.best_point = setup.space.numbers(setup.best.point)
         self.nit, self.nfev = result.nit, result.nfev
         self.precision: int = result.get("precision") or digits.DOUBLE_BITS
-        self.lower, self.upper = (wall.copy() for wall in setup.space.walls)
+        self.lower, self.upper = (setup.space.numbers(wall).copy() for wall in setup.space.walls)
         self.maximize = setup.functions.maximize
         self._counts = {**swarm.counts, **tallies}
         self._context = setup
@@ -48,6 +50,7 @@ class Sample:
                 f"points: got shape {points.shape}; the objective needs rows of {space.dim} numbers"
             )
         require_objective(context)
+        points = space.coordinates(points)
         view = getattr(context.settings.boundary, "view", None)
         seen, counted = view(points, space) if view else (None, None)
         if seen is None or counted is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -15,7 +16,8 @@ from swarmopt._run.search import Search, SearchSpace
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import assemble, chosen_parts, default_size
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import BuiltinSearch, is_gain
+from swarmopt.strategies._base import Builtin, BuiltinSearch, is_gain
+from swarmopt.strategies._choices import ShuffledOptions
 from swarmopt.strategies._population import Trend, grown_size
 
 # A user's search that does not say when it is done gets this long to gain something.
@@ -28,6 +30,16 @@ def start_part(
     part: Any, space: SearchSpace, rng: np.random.Generator, *, topology: Any, is_alone: bool
 ) -> Search:
     """Start a velocity rule or a strategy. One that is alone has nothing to make way for."""
+    start = functools.partial(_start, part, rng=rng, topology=topology, is_alone=is_alone)
+    is_users = protocols.is_strategy(part) and not isinstance(part, Builtin)
+    return (
+        ShuffledOptions(start, space, rng) if space.choices.size and not is_users else start(space)
+    )
+
+
+def _start(
+    part: Any, space: SearchSpace, *, rng: np.random.Generator, topology: Any, is_alone: bool
+) -> Search:
     if not protocols.is_strategy(part):
         return _VelocityRule(part, space, rng, topology)
     state = private_copy(part).start(space, rng)

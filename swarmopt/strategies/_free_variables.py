@@ -45,13 +45,19 @@ class FreeVariables:
         return clipped
 
     def blend(self, point: Array, fresh: Array, most: int, rng: np.random.Generator) -> Array:
-        """Return a whole point with a few variables from ``fresh``; an integer steps by one."""
+        """Return a whole point with a few variables from ``fresh``; an integer steps by one.
+
+        A choice takes any other option.
+        """
         chosen = rng.permutation(self.dim)[: rng.integers(most) + 1]
         columns, blended = self._free[chosen], point.copy()
         steps = rng.choice([-1.0, 1.0], size=len(chosen))
         stepped = point[columns] + steps
         steps[(stepped < self.lower[chosen]) | (stepped > self.upper[chosen])] *= -1
         blended[columns] = np.where(self.is_integer[chosen], point[columns] + steps, fresh[columns])
+        for column in np.intersect1d(columns, self.space.choices).tolist():
+            count = int(self.space.upper[column]) + 1
+            blended[column] = (point[column] + rng.integers(1, count)) % count
         return blended
 
     def widened(self, factor: float) -> Space:

@@ -6,7 +6,10 @@ from typing import Any
 
 from swarmopt import protocols
 from swarmopt._run.context import Context
+from swarmopt._run.known import with_known_starts
+from swarmopt._run.overlap import OverlappingGenerations
 from swarmopt._run.search import MainSearch, SearchSpace, Start
+from swarmopt._swarm.as_completed import AsCompletedSwarm
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import assemble, chosen_parts, default_size
 from swarmopt.constraints import EpsilonForEqualities
@@ -16,11 +19,14 @@ from swarmopt.strategies.portfolio import Portfolio
 def start_search(context: Context) -> MainSearch:
     """Start the policy. A single strategy runs as a portfolio of one, which judges its end."""
     policy: Any = context.settings.policy
-    space = SearchSpace.of(context, Start())
+    starts = with_known_starts(context.space.starts, context.known, context.settings.n_particles)
+    space = SearchSpace.of(context, Start(), starts=starts)
     if not protocols.is_strategy(policy):
         return _start_swarm(policy, space)
     whole: Any = policy if getattr(policy, "is_whole_run", False) else Portfolio([policy])
     search: MainSearch = whole.start(space, context.rng)
+    if context.is_as_completed and type(search).ask_next is MainSearch.ask_next:
+        return OverlappingGenerations(search, context)
     return search
 
 
@@ -33,6 +39,8 @@ def _start_swarm(policy: Any, space: SearchSpace) -> MainSearch:
         chosen.setdefault("constraint_handling", EpsilonForEqualities())
     size = context.settings.n_particles or default_size(policy, space)
     parts = assemble(policy, space, size, chosen)
+    if context.is_as_completed:
+        return AsCompletedSwarm(parts, space, context.rng)
     if context.precision is None:
         return SwarmSearch(parts, space, context.rng, is_main=True)
     from swarmopt._swarm.multiprecision import MultiprecisionSearch  # It imports gmpy2.

@@ -34,13 +34,20 @@ class Member(Stateful):
     )  # fmt: skip
 
     def __init__(
-        self, part: Any, share: float, context: Context, min_batch: int, *, is_alone: bool
+        self,
+        part: Any,
+        share: float,
+        context: Context,
+        min_batch: int,
+        *,
+        is_alone: bool,
+        explores: bool = False,
     ) -> None:
         self._restarts = part if getattr(part, "restarts", False) else None
         self._part = part if self._restarts is None else part.policy
         self._context, self._min_batch = context, min_batch
         self._free = FreeVariables(context.space)
-        self.explores = self._restarts is not None
+        self.explores = explores or self._restarts is not None
         """Whether it starts at fresh places rather than at the best point."""
         self._is_alone = is_alone and not self.explores
         if check_space := protocols.method(self._part, "check_space"):
@@ -86,11 +93,12 @@ class Member(Stateful):
         best, rng, growth = self._context.best, self._context.rng, self._growth
         low, high = self._free.region(best.point)
         point = best.point
-        if self._restarts is not None:
+        if self.explores:
             fresh = low + (high - low) * rng.random(len(low))
-            if self._restarts.redraw:
+            if self._restarts and self._restarts.redraw:
                 fresh = self._free.blend(point, fresh, int(self._restarts.redraw), rng)
             point = self._context.space.snap(fresh)
+        if self._restarts is not None:
             self._growth = min(growth * self._restarts.growth, _MOST_GROWTH)
         self.found, self._settled_at = Incumbent(point), best.key
         self._open(
@@ -102,6 +110,8 @@ class Member(Stateful):
             growth=growth,
             number=self._starts,
             spread=spread,
+            # Without a barrier, a population smaller than the workers would only take longer.
+            min_batch=max(self._min_batch, self._context.capacity * self._context.is_as_completed),
         )
         self._starts += 1
         self._end_if_done()
@@ -140,7 +150,7 @@ class Member(Stateful):
         facts = (origin[key] for key in ("scores", "growth", "number", "spread"))
         space = SearchSpace.of(
             self._context,
-            Start(*facts)._replace(min_batch=self._min_batch),
+            Start(*facts)._replace(min_batch=origin.get("min_batch", self._min_batch)),
             start_lower=origin["low"],
             start_upper=origin["high"],
             starts=origin["point"][None],

@@ -99,24 +99,18 @@ class Scheduler(MainSearch):
     @np.errstate(all="ignore")
     def tell(self, points: Array, scores: Scores) -> bool:
         """Hand out the scores. An iteration ends with the batch that completes a swarm's worth."""
-        if not self._has_opened:
-            ended = self._tell_opening(points, scores)
-        else:
+        was_open = self._has_opened
+        ended = not was_open and self._tell_opening(points, scores)
+        if was_open:
             first = 0
             for name, count in self._asked:
                 rows = slice(first, first := first + count)
                 if name in self._members:
                     own = scores[rows] if count < len(points) else scores
                     self._tell_member(name, points[rows], own)
-            self._iteration_points += len(points)
-            size = self._context.settings.n_particles or _ITERATION_POINTS
-            ended = self._iteration_points >= size
         if self._has_opened and self._serving is None:
             self._choose_next()
-        if ended or self._is_spent or self.done:
-            self._iteration_points = 0
-            return True
-        return False
+        return self._ends_iteration(len(points) * was_open) or ended
 
     def stalled(self) -> bool:
         """Tell whether the starts agree, have long gained nothing, or have nothing left to do."""
@@ -153,6 +147,14 @@ class Scheduler(MainSearch):
         running = [name for name, member in self._members.items() if member.search is not None]
         self._serving = self._serving if self._serving in running else None
         self._leader = self._leader if self._leader in running else None
+
+    def _ends_iteration(self, count: int) -> bool:
+        self._iteration_points += count
+        size = self._context.settings.n_particles or _ITERATION_POINTS
+        if self._iteration_points < size and not (self._is_spent or self.done):
+            return False
+        self._iteration_points = 0
+        return True
 
     def _scatter(self, space: SearchSpace, size: int | None) -> SwarmSearch:
         settings = self._context.settings

@@ -13,6 +13,7 @@ from swarmopt._core import checks
 from swarmopt._core.space import Space
 from swarmopt._run.search import MainSearch, of_run
 from swarmopt.protocols import Policy, Strategy
+from swarmopt.strategies._concurrent import ConcurrentScheduler
 from swarmopt.strategies._scheduler import Scheduler
 
 
@@ -76,7 +77,8 @@ class Portfolio:
         """Begin the run."""
         pairs = zip(self.parts, self.shares or [1.0] * len(self.parts), strict=True)
         names = self.names or [str(place) for place in range(len(self.parts))]
-        return Scheduler(dict(zip(names, pairs, strict=True)), int(self.min_batch), of_run(space))
+        kind = ConcurrentScheduler if of_run(space).context.is_as_completed else Scheduler
+        return kind(dict(zip(names, pairs, strict=True)), int(self.min_batch), of_run(space))
 
 
 def as_tuple(name: str, items: Any) -> tuple[Any, ...]:

@@ -28,7 +28,12 @@ class CompiledObjective:
     def of(cls, objective: UserFunction) -> CompiledObjective | None:
         """Return the objective's compiled form, if it maps one point to one real number."""
         function: Any = objective.function
-        if not protocols.is_compiled(function) or objective.layout or objective.kwargs:
+        if (
+            not protocols.is_compiled(function)
+            or objective.layout
+            or objective.kwargs
+            or objective.coding
+        ):
             return None
         types = tuple(map(numba.typeof, (np.empty(objective.shape), *objective.args)))
         signature = _signature(function, types)

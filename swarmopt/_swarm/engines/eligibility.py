@@ -125,9 +125,10 @@ ROOM_FOR_STARTS = Need(
     "init", "at most n_particles points with x0", lambda c: len(c.space.starts) <= c.parts.size
 )
 SYNCHRONOUS = _setting("update", "synchronous")
+LOCKSTEP = Need("update", "in lockstep", lambda case: not case.context.is_as_completed)
 FLOATS = _setting("precision", None)
 CONTINUOUS = Need("integrality", "None", lambda case: not case.space.integers.size)
-UNCONSTRAINED = Need("constraints", "None", lambda case: not case.context.functions.constraints)
+UNCONSTRAINED = Need("constraints", "None", lambda case: not case.context.is_constrained)
 CLOSED = Need(
     "boundary", "a closed one", lambda c: _has_no_hook(c.parts.boundary, "view", "after_iteration")
 )
@@ -155,7 +156,7 @@ SERIAL = Need("workers", "None", lambda case: is_serial(case.context.settings.wo
 
 _PLAIN = (CLASSIC, CLIP, UNIFORM, ROOM_FOR_STARTS, SYNCHRONOUS, FLOATS, CONTINUOUS)
 TABLE: dict[str, tuple[Need, ...]] = {
-    "numba": (CLASSIC_STEP, CLIP, FLOATS),
+    "numba": (CLASSIC_STEP, CLIP, FLOATS, LOCKSTEP),
     # Many iterations in one call. NumPy also needs "batched"; Numba that, or a compiled objective.
     "iterations": (CLASSIC, STATIC, CLOSED, SYNCHRONOUS, FLOATS, CONTINUOUS, UNCONSTRAINED),
     "batched": (BATCHED,),
@@ -167,7 +168,8 @@ TABLE: dict[str, tuple[Need, ...]] = {
     "device": (
         *_PLAIN, STATIC, HALFWAY, FEASIBILITY, SERIAL, _setting("backend", "auto"),
         _setting("threads", None), _setting("comm", None), _without("checkpoint"), _without("jac"),
-        _without("constraints_first", False),
+        _without("constraints_first", False), _without("known"), _without("timeout"),
+        Need("on_error", "'raise'", lambda case: not case.context.spec.functions.skips_errors),
     ),
 }  # fmt: skip
 

@@ -138,7 +138,7 @@ class NumbaEngine(NumpyEngine):
         self, pulls: Array, record: Array, tally: Array, trace: Array, threads: int
     ) -> None:
         swarm = self.swarm
-        evaluate, arrays = self.context.functions.batch_values, self.moving_arrays()
+        evaluate, arrays = self._batch_values, self.moving_arrays()
         positions, _, bests, leaders, _, _, stream, settings = arrays
         fixed = (positions, bests, leaders, stream, settings, self.neighbors, swarm.best_values)
         move: Any = kernels.move

@@ -29,6 +29,8 @@ class NumpyEngine:
         parts, target = case.parts, case.context.budget.target
         self.runs_iterations = can_run("batched", case) and can_run("iterations", case)
         """Whether ``run_iterations`` may be called."""
+        self.awaits_values = False
+        """Whether it has moved the swarm, and the objective has not yet answered."""
         self._goal = -math.inf if target is None else target
         self._is_scheduled = any(map(callable, getattr(parts.policy, "__dict__", {}).values()))
         self._place = protocols.method(parts.policy, "place")
@@ -147,7 +149,7 @@ class NumpyEngine:
     def _iterate(self, count: int, trace: Array) -> None:
         """If ``trace`` has rows, note the best point and value of each iteration there."""
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
-        evaluate, is_traced = self.context.functions.batch_values, len(trace) > 0
+        evaluate, is_traced = self._batch_values, len(trace) > 0
         points, record = swarm.positions, best.key[1]
         for turn in range(count):
             if turn == 0 or self._is_scheduled:
@@ -167,6 +169,12 @@ class NumpyEngine:
             budget.nit += 1
             if record <= self._goal:
                 return
+
+    def _batch_values(self, points: Array) -> Array:
+        self.awaits_values = True
+        values = self.context.functions.batch_values(points)
+        self.awaits_values = False
+        return values
 
     def _give_velocities(self) -> None:
         placement.give_velocities(self.swarm, self.parts.init)

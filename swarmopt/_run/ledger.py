@@ -1,0 +1,180 @@
+"""The account of a run's points: which are out, which are back, and which have failed."""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._evaluators.failures import Failure
+from swarmopt._evaluators.interface import Evaluator
+from swarmopt._evaluators.ranks import whole
+from swarmopt._evaluators.tasks import Task
+from swarmopt._run.batch import Batch
+from swarmopt._run.context import Context
+from swarmopt._run.memory import Memory, key_of
+from swarmopt._run.search import Request
+from swarmopt.protocols import Array
+
+# If this many calls fail before one succeeds, the fault is hardly in the points.
+FIRST_CALLS = 20
+
+
+class Ledger:
+    """Stands between the loop and the evaluator. It counts every call, and spares known ones."""
+
+    def __init__(self, context: Context, evaluator: Evaluator) -> None:
+        self._context, self._budget, self._evaluator = context, context.budget, evaluator
+        self.batches: dict[int, Batch] = {}
+        self.outstanding = 0
+        self.free_submissions = 0
+        """How many submissions there have been since a point was last paid for."""
+        self.journal: Callable[[Array, Scores], None] | None = None
+        self.memory = Memory(context.space, keeps_all=context.spec.avoids_repeats)
+        if context.known is not None:
+            points, scores = context.known
+            self.memory.note(list(map(key_of, points)), scores, is_saved=False)
+        self._numbers = itertools.count()
+        self._twins: dict[bytes, list[tuple[Batch, int]]] = {}
+        """The rows that wait for the call of an equal point."""
+        self._first_failure: Failure | None = None
+
+    @property
+    def room(self) -> int:
+        """How many more points the budget allows to be submitted."""
+        return self._budget.maxfev - self._budget.nfev - self.outstanding
+
+    def add(self, request: Request) -> Batch:
+        """Open a batch."""
+        points = self._context.space.snap(request.points)
+        batch = Batch(next(self._numbers), points, request.with_gradients, request.tag)
+        self.batches[batch.number] = batch
+        return batch
+
+    def new_point(self) -> Array | None:
+        """Return a point that must be paid for, near the best one."""
+        return self.memory.new_point(self._context.best.point, self._twins, self._context.rng)
+
+    def submit(self, batch: Batch, most: int) -> None:
+        """Hand out a batch's next points. Those in the memory get their scores at once."""
+        most = min(most, self.room)
+        # A point that no search asked for is there to be paid for.
+        if not self.memory.is_active or (batch.tag is None and not self.memory.keeps_all):
+            for first, last in batch.take(most):
+                self._send(batch, first, last)
+            return
+        points, rows = whole(batch.points), []
+        self.free_submissions += batch.missing == len(points) or self._context.is_as_completed
+        while most > 0 and batch.has_unsent:
+            [(row, _)] = batch.take(1)
+            key = key_of(points[row])
+            if key in self.memory.uncounted:
+                most, self.free_submissions = most - 1, 0
+                self._count(batch, row, self.memory.take_uncounted(key))
+            elif key in self.memory:
+                batch.add(row, self.memory.recall(key))
+            elif key in self._twins:
+                self._twins[key].append((batch, row))
+            else:
+                most -= 1
+                rows.append(row)
+                if self.memory.keeps_all:
+                    self._twins[key] = []
+        for _, group in itertools.groupby(enumerate(rows), lambda pair: pair[1] - pair[0]):
+            run = [row for _, row in group]
+            self._send(batch, run[0], run[-1] + 1)
+
+    def count_completed(self) -> None:
+        """Enter the scores that the evaluator has ready."""
+        failures = []
+        for number, first, scores in self._evaluator.completed():
+            batch, count = self.batches[number], len(scores)
+            self.outstanding -= count
+            if scores.errors is not None:
+                rows = np.flatnonzero(scores.errors).tolist()
+                failures += [(batch, first + row, scores.errors[row]) for row in rows]
+                texts = [each and each.text() for each in scores.errors]
+                scores = dataclasses.replace(scores, errors=np.array(texts, dtype=object))
+            self._count(batch, first, scores)
+            if self.journal is not None:
+                self.journal(batch.rows(first, first + count), scores)
+        if failures and self._first_failure is None:
+            self._report(*failures[0])
+
+    def require_a_success(self, *, is_over: bool = False) -> None:
+        """Raise the first failure if there has been nothing but failures for too long."""
+        budget, failure = self._budget, self._first_failure
+        if failure and budget.nfail == budget.nfev and (is_over or budget.nfev >= FIRST_CALLS):
+            raise failure.exception()
+
+    def count_uncounted(self) -> None:
+        """Enter a journal's calls without waiting for the search to ask for them again."""
+        while self.memory.uncounted:
+            key = next(iter(self.memory.uncounted))
+            point, scores = self.memory.uncounted[key][0][0], self.memory.take_uncounted(key)
+            self._count(Batch(-1, point, False, None), 0, scores)
+            self._context.best.offer(point, scores)
+            self.memory.note([key], scores, is_saved=False)
+
+    def save_state(self) -> dict[str, Any]:
+        """Return the open batches, and the memory."""
+        batches = {number: batch.save_state() for number, batch in self.batches.items()}
+        return {
+            "batches": batches,
+            "memory": self.memory.save_state(),
+            "free": self.free_submissions,
+        }
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Continue. The points that a user was asked for stay out; a worker's are sent again."""
+        if "memory" in state:
+            self.memory.load_state(state["memory"])
+        for saved in state["batches"].values():
+            batch = Batch.loaded(next(self._numbers), saved)
+            self.batches[batch.number] = batch
+            for _ in range(saved.get("out", 0) * self._context.functions.is_told):
+                if batch.out < saved["out"]:
+                    self.submit(batch, 1)
+        self.free_submissions = state.get("free", 0)
+
+    def _send(self, batch: Batch, first: int, last: int) -> None:
+        self.outstanding, self.free_submissions = self.outstanding + last - first, 0
+        self._evaluator.submit(
+            Task(batch.number, first, batch.rows(first, last), batch.with_gradients)
+        )
+
+    def _count(self, batch: Batch, first: int, scores: Scores) -> None:
+        context, count = self._context, len(scores)
+        batch.add(first, scores)
+        self._budget.nfev += count
+        if scores.errors is not None:
+            self._budget.nfail += int(np.count_nonzero(scores.errors))
+        context.note_layout(scores)
+        if not (context.is_as_completed or context.call_readers or self.memory.keeps_all):
+            return
+        points = whole(batch.rows(first, first + count))
+        if context.is_as_completed:
+            context.best.offer(points, scores)
+        for read in context.call_readers:
+            read(points, scores)
+        if self.memory.keeps_all:
+            self.memory.note(keys := list(map(key_of, points)), scores)
+            for key in keys:
+                for twin, row in self._twins.pop(key, ()):
+                    twin.add(row, self.memory.recall(key))
+
+    def _report(self, batch: Batch, row: int, failure: Failure) -> None:
+        self._first_failure, point = failure, self._context.space.decode(batch.points[row])
+        if self._context.team.rank == 0:
+            shown = point.tolist() if isinstance(point, np.ndarray) else point
+            warnings.warn(
+                f"A call failed at x = {shown}, and scores NaN. Result.nfail counts the failures; "
+                f"this is the first.\n{failure.text()}",
+                RuntimeWarning,
+                stacklevel=2,
+            )

@@ -1,0 +1,124 @@
+"""A portfolio under ``update="as_completed"``: all its members run at once."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._run.search import Request, SearchSpace
+from swarmopt.protocols import Array
+from swarmopt.strategies._member import Member
+from swarmopt.strategies._scheduler import Scheduler
+
+_OPENING = ""
+# Refinement does not wait for the slowest calls of the opening.
+_OPENING_SHARE = 0.75
+
+
+class ConcurrentScheduler(Scheduler):
+    """Each member has one batch out, and the one with the least weighted cost is served first.
+
+    That is the lockstep order, so few workers lose nothing by it. Workers that are still free get
+    a refinement of the best point so far, and then further independent starts, named "part#n".
+    """
+
+    def __init__(
+        self, shares: Mapping[str, tuple[Any, float]], min_batch: int, space: SearchSpace
+    ) -> None:
+        super().__init__(shares, min_batch, space)
+        self._shares = shares
+        self._busy: set[str] = set()
+
+    @np.errstate(all="ignore")
+    def ask_next(self, *, must: bool) -> Request | None:
+        """Return the next batch of a member that is waiting for none."""
+        if not self._has_opened and _OPENING not in self._busy:
+            self._busy.add(_OPENING)
+            return Request(self.ask().copy(), tag=_OPENING)
+        context, spread = self._context, self._convergence.spread
+        has_lead = self._has_opened or (
+            context.best.is_usable
+            and context.budget.nfev >= _OPENING_SHARE * len(self._opening.swarm)
+        )
+        idle = sorted(self._members.keys() - self._busy, key=self.priority)
+        due = [
+            name
+            for name in idle
+            if has_lead
+            and (self._is_ready(self._members[name]) or must)
+            and ("#" not in name or must)
+            if self._members[name].has_work(spread)
+        ]
+        due += [name for name in idle if must and not has_lead and self._members[name].explores]
+        for name in [*due, *([None] if must else [])]:
+            if self._free.dim and (request := self._request(name or self._add_start())):
+                return request
+        if not must:
+            return None
+        space = context.space  # No member can use a worker, as with refinement of integers alone.
+        return Request(context.rng.uniform(space.start_lower, space.start_upper)[None], tag="#")
+
+    @np.errstate(all="ignore")
+    def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
+        """Tell one member of its batch."""
+        self._busy.discard(tag)
+        if tag == _OPENING:
+            return self._tell_opening(points, scores)
+        if tag in self._members:
+            self._tell_member(tag, points, scores)
+            if "#" in tag and self._members[tag].search is None:
+                del self._members[tag]
+        own = [self._members[name] for name in self._shares]
+        self._is_spent = self._has_opened and not any(
+            member.has_work(self._convergence.spread) for member in own
+        )
+        return self._ends_iteration(len(points))
+
+    def priority(self, tag: Any) -> Any:
+        """The opening goes first; then the members by cost; then the further starts."""
+        if tag not in self._members:
+            return tag != _OPENING, 0.0, ""
+        is_spare = "#" in tag and tag != self._leader
+        return 1 + is_spare, self._members[tag].allocation.weighted_cost, tag
+
+    def save_state(self) -> dict[str, Any]:
+        """Add which members have a batch out."""
+        return {**super().save_state(), "busy": sorted(self._busy)}
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Continue, with the further starts too."""
+        for name in state["members"]:
+            if "#" in name and name.partition("#")[0] in self._shares:
+                self._members[name] = self._explorer(name.partition("#")[0])
+        super().load_state(state)
+        self._busy = set(state["busy"])
+
+    def _request(self, name: str) -> Request | None:
+        member = self._members[name]
+        if member.search is None:
+            member.begin(self._convergence.spread)
+        if member.search is None:
+            self._end_turn(name)
+            if "#" in name:
+                del self._members[name]
+            return None
+        self._busy.add(name)
+        return Request(member.search.ask().copy(), member.search.wants_gradients, name)
+
+    def _add_start(self) -> str:
+        """Add an independent start of the explorer that has the fewest for its share."""
+        kinds = [name for name in self._shares if self._members[name].explores] or [*self._shares]
+        running = [name.partition("#")[0] for name in self._members]
+        kind = min(kinds, key=lambda name: running.count(name) / self._shares[name][1])
+        names = (f"{kind}#{number}" for number in range(1, len(self._members) + 1))
+        name = next(name for name in names if name not in self._members)
+        self._members[name] = self._explorer(kind)
+        return name
+
+    def _explorer(self, kind: str) -> Member:
+        part, share = self._shares[kind]
+        share /= max(each for _, each in self._shares.values())
+        return Member(part, share, self._context, self._min_batch, is_alone=False, explores=True)
