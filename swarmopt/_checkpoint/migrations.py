@@ -45,7 +45,7 @@ def migrate_state(state: State, document: State, names: Any) -> State:
         "with_gradients": search.get("wants_gradients", False),
         "scored": dict(zip(firsts, scored, strict=False)),
     }
-    batches = {} if points is None else {0: batch}
+    batches = [] if points is None else [batch]
     return {**state, "has_started": state["launched"], "search": search, "batches": batches}
 
 

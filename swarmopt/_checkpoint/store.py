@@ -97,6 +97,7 @@ class Store:
         with contextlib.closing(
             sqlite3.connect(lock, _SECONDS_TO_WAIT, isolation_level=None)
         ) as db:
+            db.execute("PRAGMA journal_mode = OFF")  # Nothing is ever written.
             db.execute("BEGIN EXCLUSIVE")
             yield
 

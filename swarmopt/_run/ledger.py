@@ -123,7 +123,7 @@ class Ledger:
 
     def save_state(self) -> dict[str, Any]:
         """Return the open batches, and the memory."""
-        batches = {number: batch.save_state() for number, batch in self.batches.items()}
+        batches = [batch.save_state() for batch in self.batches.values()]
         return {
             "batches": batches,
             "memory": self.memory.save_state(),
@@ -134,7 +134,7 @@ class Ledger:
         """Continue. The points that a user was asked for stay out; a worker's are sent again."""
         if "memory" in state:
             self.memory.load_state(state["memory"])
-        for saved in state["batches"].values():
+        for saved in state["batches"]:
             batch = Batch.loaded(next(self._numbers), saved)
             self.batches[batch.number] = batch
             for _ in range(saved.get("out", 0) * self._context.functions.is_told):

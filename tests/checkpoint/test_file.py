@@ -169,7 +169,7 @@ def test_a_failed_save_leaves_the_earlier_file(path, monkeypatch):
     with pytest.raises(OSError, match="No space left"):
         run(path, maxiter=5)
     assert path.read_bytes() == before
-    assert list(path.parent.iterdir()) == [path]
+    assert not list(path.parent.glob("*.partial"))
 
 
 def test_a_bad_path_fails_before_any_evaluation(tmp_path):

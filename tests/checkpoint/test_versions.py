@@ -51,7 +51,7 @@ def test_version_1_of_auto_keeps_every_running_part_and_the_pending_scores(tmp_p
     assert solve("auto-every-part", path).fun == old["best"]["scores"].values.item()
     assert file.read(path).document["version"] == file.VERSION
     new = state_in(path)
-    [batch] = new["batches"].values()
+    [batch] = new["batches"]
     np.testing.assert_equal(batch["points"], old["batch"])
     np.testing.assert_equal(batch["scored"][0].values, old["scored"][0].values)
     names = ["local", "coordinate", "cmaes", "multistart", "basin_hopping", "swarms", "small_cmaes"]

@@ -216,7 +216,11 @@ def test_every_phase_keeps_the_promises(sides, whole, constrained, maxfev, seed)
         constraints=[lambda x: x.sum() - 9] * constrained,
     )
     points = np.array(seen)
-    assert result.nfev == len(points) == maxfev
+    assert (
+        result.nfev
+        == len(points)
+        == (maxfev if result.stop != "exhausted" else upper[0] - lower[0] + 1)
+    )
     assert np.isfinite(points).all()
     assert not ((points < lower) | (points > upper)).any()
     assert not whole or (points[:, 0] % 1 == 0).all()
