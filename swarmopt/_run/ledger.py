@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import itertools
 import warnings
@@ -23,6 +24,8 @@ from swarmopt.protocols import Array
 
 # If this many calls fail before one succeeds, the fault is hardly in the points.
 FIRST_CALLS = 20
+# Looking a point up is cheap, but not free: a run pays for one call per so many.
+_RECALLS_PER_CALL, _MOST_RECALLS = 20, 200
 
 
 class Ledger:
@@ -32,8 +35,8 @@ class Ledger:
         self._context, self._budget, self._evaluator = context, context.budget, evaluator
         self.batches: dict[int, Batch] = {}
         self.outstanding = 0
-        self.free_submissions = 0
-        """How many submissions there have been since a point was last paid for."""
+        self._recalls = 0
+        """How many points came from the memory, beyond what the paid ones make up for."""
         self.journal: Callable[[Array, Scores], None] | None = None
         self.memory = Memory(context.space, keeps_all=context.spec.avoids_repeats)
         if context.known is not None:
@@ -56,9 +59,21 @@ class Ledger:
         self.batches[batch.number] = batch
         return batch
 
-    def new_point(self) -> Array | None:
-        """Return a point that must be paid for, near the best one."""
-        return self.memory.new_point(self._context.best.point, self._twins, self._context.rng)
+    @property
+    def needs_new_points(self) -> bool:
+        """Whether the search keeps asking for known points, so that maxfev alone cannot end it."""
+        return self._recalls > _MOST_RECALLS
+
+    def new_points(self) -> Request | None:
+        """Return points that must be paid for, near the best one; None if all are known or out."""
+        context = self._context
+        found: dict[bytes, Any] = {}
+        for _ in range(min(self._recalls // _RECALLS_PER_CALL, self.room)):
+            taken = collections.ChainMap(self._twins, found)
+            if (point := self.memory.new_point(context.best.point, taken, context.rng)) is not None:
+                found[key_of(point)] = point
+        self._recalls = 0
+        return Request(np.array(list(found.values()))) if found else None
 
     def submit(self, batch: Batch, most: int) -> None:
         """Hand out a batch's next points. Those in the memory get their scores at once."""
@@ -69,17 +84,18 @@ class Ledger:
                 self._send(batch, first, last)
             return
         points, rows = whole(batch.points), []
-        self.free_submissions += batch.missing == len(points) or self._context.is_as_completed
         while most > 0 and batch.has_unsent:
             [(row, _)] = batch.take(1)
             key = key_of(points[row])
             if key in self.memory.uncounted:
-                most, self.free_submissions = most - 1, 0
+                most -= 1
                 self._count(batch, row, self.memory.take_uncounted(key))
             elif key in self.memory:
                 batch.add(row, self.memory.recall(key))
+                self._recalls += 1
             elif key in self._twins:
                 self._twins[key].append((batch, row))
+                self._recalls += 1
             else:
                 most -= 1
                 rows.append(row)
@@ -127,7 +143,7 @@ class Ledger:
         return {
             "batches": batches,
             "memory": self.memory.save_state(),
-            "free": self.free_submissions,
+            "recalls": self._recalls,
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
@@ -140,10 +156,10 @@ class Ledger:
             for _ in range(saved.get("out", 0) * self._context.functions.is_told):
                 if batch.out < saved["out"]:
                     self.submit(batch, 1)
-        self.free_submissions = state.get("free", 0)
+        self._recalls = state.get("recalls", 0)
 
     def _send(self, batch: Batch, first: int, last: int) -> None:
-        self.outstanding, self.free_submissions = self.outstanding + last - first, 0
+        self.outstanding += last - first
         self._evaluator.submit(
             Task(batch.number, first, batch.rows(first, last), batch.with_gradients)
         )
@@ -152,6 +168,7 @@ class Ledger:
         context, count = self._context, len(scores)
         batch.add(first, scores)
         self._budget.nfev += count
+        self._recalls = max(0, self._recalls - _RECALLS_PER_CALL * count)
         if scores.errors is not None:
             self._budget.nfail += int(np.count_nonzero(scores.errors))
         context.note_layout(scores)

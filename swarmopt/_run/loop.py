@@ -25,8 +25,6 @@ from swarmopt._run.stopping import UNLIMITED
 _UNBOUNDED = (0.0, -math.inf)
 _LIMITS = ("maxiter", "maxfev", "maxtime")
 _ASSEMBLED = ("search", "ledger", "evaluator")
-# After this many batches of known points a new one is evaluated, so that maxfev ends every run.
-_MOST_FREE_SUBMISSIONS = 8
 
 
 class Plan(NamedTuple):
@@ -102,15 +100,15 @@ class Loop:
         if not self.context.is_as_completed:
             if not ledger.batches:
                 self._between_iterations = False
-                ledger.add(self._new_point() or self._ask())
+                ledger.add((ledger.needs_new_points and ledger.new_points()) or self._ask())
             for batch in ledger.batches.values():
                 ledger.submit(batch, UNLIMITED)
             return
         while self.stop is None and ledger.outstanding < capacity and ledger.room > 0:
             self._between_iterations = False
             unsent = [batch for batch in ledger.batches.values() if batch.has_unsent]
-            if ledger.free_submissions > _MOST_FREE_SUBMISSIONS:
-                if (request := self._new_point()) is None:  # All that is left is out.
+            if ledger.needs_new_points:
+                if (request := ledger.new_points()) is None:  # All that is left is out.
                     return
                 unsent = [ledger.add(request)]
             else:
@@ -252,12 +250,6 @@ class Loop:
     def _ask(self) -> Request:
         points = self.search.ask()
         return Request(points, self.search.wants_gradients, ())
-
-    def _new_point(self) -> Request | None:
-        if self.ledger.free_submissions <= _MOST_FREE_SUBMISSIONS:
-            return None
-        point = self.ledger.new_point()
-        return None if point is None else Request(point[None])
 
     def _run_iterations(self) -> bool:
         context, ledger = self.context, self.ledger

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from swarmopt._core.space import Space
 from swarmopt.protocols import Array
 
 _KEY_BYTES = 16
-_MOST_STEPS = 100
+_MOST_STEPS, _STEP_GROWTH = 40, 1.5
 
 
 def key_of(point: Array) -> bytes:
@@ -32,6 +33,7 @@ class Memory:
         self.keeps_all = self._ranges is not None
         self._size = math.prod(high - low + 1 for low, high in self._ranges or [(0, math.inf)])
         self._rows: dict[bytes, tuple[Scores, int]] = {}
+        self._scanned = 0
         self._noted: list[tuple[list[bytes], Scores]] = []
         self.uncounted: dict[bytes, list[tuple[Array, Scores]]] = {}
         """Calls that a killed run made after its last save. They count once they are asked for."""
@@ -78,25 +80,8 @@ class Memory:
         if self._ranges is None:
             drawn = rng.uniform(space.start_lower.astype(float), space.start_upper.astype(float))
             return space.snap(space.clip(drawn))
-        lows, highs = np.array(self._ranges, dtype=float).T
-
-        def walk(numbers: Array) -> Any:
-            for column in rng.integers(space.dim, size=_MOST_STEPS):
-                numbers[column] += rng.choice([-1, 1])
-                if column in space.choices:
-                    numbers[column] = rng.integers(highs[column] + 1)
-                yield np.clip(numbers, lows, highs, out=numbers)
-
-        # A slice as long as the memory is sure to hold a new point, if any is left.
-        most = len(self._rows) + len(taken)
-        firsts = [
-            int(low if low > -math.inf else min(0, high) - most) for low, high in self._ranges
-        ]
-        axes = (
-            range(a, int(min(high, a + most)) + 1) for a, high in zip(firsts, highs, strict=True)
-        )
-        for numbers in itertools.chain(walk(space.numbers(near).copy()), _product(axes)):
-            point = space.coordinates(np.array(numbers, dtype=float))
+        for numbers in itertools.chain(self._walk(space.numbers(near), rng), self._scan()):
+            point = space.coordinates(numbers)
             if (key := key_of(point)) not in self._rows and key not in taken:
                 return point
         return None
@@ -118,7 +103,25 @@ class Memory:
         for points, scores in state["uncounted"]:
             self.add_uncounted(points, scores)
 
+    def _walk(self, start: Array, rng: np.random.Generator) -> Iterator[Array]:
+        """Change one variable at a time, in steps that grow until they leave the known points."""
+        numbers, (lows, highs) = start.copy(), np.array(self._ranges, dtype=float).T
+        for turn in range(_MOST_STEPS):
+            column = rng.integers(len(numbers))
+            reach = math.inf if column in self._space.choices else int(_STEP_GROWTH**turn)
+            low, high = (
+                max(lows[column], numbers[column] - reach),
+                min(highs[column], numbers[column] + reach),
+            )
+            numbers[column] = low + math.floor(rng.random() * (high - low + 1))
+            yield numbers.copy()
 
-def _product(axes: Any) -> Any:
-    """Put off ``itertools.product``, which copies its axes at once."""
-    yield from itertools.product(*axes)
+    def _scan(self) -> Iterator[Array]:
+        """Go through a finite space in order, from where the last scan ended."""
+        while self._scanned < self._size < math.inf:
+            rest, numbers = self._scanned, []
+            for low, high in self._ranges or ():
+                rest, place = divmod(rest, int(high - low + 1))
+                numbers.append(low + place)
+            yield np.array(numbers)
+            self._scanned += 1
