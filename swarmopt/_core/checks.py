@@ -15,6 +15,7 @@ import numpy as np
 
 from swarmopt._core import digits
 from swarmopt._core.aliases import Array
+from swarmopt._core.masks import unmasked
 
 
 def whole_number(name: str, value: Any, minimum: int) -> int:
@@ -62,7 +63,7 @@ def real_array(name: str, value: Any, *, finite: bool = True, keep_digits: bool 
     """Return a float64 copy of ``value``; with ``keep_digits``, one of mpfr if it holds any."""
     problem = f"{name}: got {reprlib.repr(value)}; must be an array of real numbers"
     try:
-        given = np.asarray(value)
+        given = np.asarray(unmasked(value))
         if given.dtype.kind not in "biufO":
             raise TypeError(problem)
         array = np.array(given, dtype=np.float64, order="C")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmopt._core.aliases import Array, Layout
+from swarmopt._core.masks import unmasked
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def unwrap_batch(answer: Any, count: int, layout: Layout, extras: list[Extra] | 
     if isinstance(answer, list | tuple) and any(isinstance(each, Evaluation) for each in answer):
         each_own = (each if isinstance(each, Evaluation) else Evaluation(each) for each in answer)
         values = [unwrap_one(each, extras) for each in each_own]
-        return np.transpose(values) if layout == "columns" else values
+        return np.transpose(unmasked(values)) if layout == "columns" else values
     if not isinstance(answer, Evaluation):
         return answer
     rows: Any = [None] * count
@@ -85,7 +86,7 @@ def unwrap_batch(answer: Any, count: int, layout: Layout, extras: list[Extra] | 
 
 def _residuals(given: Any) -> Array:
     """Read true as met, as for any constraint."""
-    items = np.array(given, dtype=object)
+    items = np.array(unmasked(given), dtype=object)
     try:
         read = [not x if isinstance(x, bool | np.bool_) else x for x in items.flat]
         return np.array([float(x) for x in read]).reshape(items.shape)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core.calls import UserFunction, as_numbers
+from swarmopt._core.masks import unmasked
 from swarmopt.protocols import Array
 
 _BOOLEANS = (bool, np.bool_)
@@ -45,7 +46,7 @@ class ConstraintFunction(UserFunction):
         if isinstance(answer, list | tuple):
             read = self._without_booleans
             return [item if isinstance(item, float) else read(item) for item in answer]
-        if hasattr(answer, "__array__"):
+        if hasattr(answer := unmasked(answer), "__array__"):
             array = np.asarray(answer)
             if array.dtype.kind == "b":
                 return np.where(array, self.truths[1], self.truths[0])
