@@ -25,6 +25,7 @@ _BIT_GENERATORS = {
         np.random.MT19937, np.random.PCG64, np.random.PCG64DXSM, np.random.Philox, np.random.SFC64
     )
 }  # fmt: skip
+_MOST_BITS = 2**28
 _COLLECTIONS: dict[str, Callable[[Any], Any]] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 
 
@@ -143,6 +144,8 @@ class Decoder:
                 return float(content)
             case "mpfr":
                 gmpy2 = checks.import_extra("gmpy2", "precision", "This checkpoint")
+                if content[0] > _MOST_BITS:  # GMP aborts the process when memory runs out.
+                    raise ValueError(f"a number claims to have {content[0]} bits")
                 return gmpy2.mpfr(content[1], content[0], 16)
             case "objects":
                 return np.fromiter(content[1], object, len(content[1])).reshape(content[0])

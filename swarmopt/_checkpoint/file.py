@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
+import time
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -17,6 +19,8 @@ from swarmopt.protocols import Array
 FORMAT = "swarmopt checkpoint"
 VERSION = 2
 _DOCUMENT = "checkpoint.json"
+_PAUSES = (0.01, 0.04, 0.15, 0.3, 0.5, 1.0)
+_MOST_EXPANSION = 200  # We never compress, but a user may have.
 
 
 class CheckpointError(ValueError):
@@ -42,7 +46,16 @@ def write(path: Path, contents: Contents) -> None:
         file.flush()
         os.fsync(file.fileno())
         file.close()
-        os.replace(file.name, path)
+        _replace(file.name, path)
+
+
+def _replace(draft: str, path: Path) -> None:
+    """Windows refuses while a reader, such as a virus scanner, has either file open."""
+    for pause in _PAUSES:
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, path)
+        time.sleep(pause)
+    return os.replace(draft, path)
 
 
 def require_writable(path: Path) -> None:
@@ -57,6 +70,9 @@ def require_writable(path: Path) -> None:
 def read(path: Path) -> Contents:
     """Return the contents, once the checksums and the version are found right."""
     with open(path, "rb") as file, blamed_on(path), zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        if size > _MOST_EXPANSION * os.fstat(file.fileno()).st_size:
+            raise ValueError(f"it claims to hold {size} bytes")
         document = json.loads(archive.read(_DOCUMENT))
         if document["format"] != FORMAT:
             raise ValueError(f"its format is {document['format']!r}")
@@ -84,6 +100,13 @@ def blamed_on(path: Path) -> Iterator[None]:
 
 def _read_array(archive: zipfile.ZipFile, index: int) -> Array:
     with archive.open(f"{index}.npy") as member:
+        npy = np.lib.format
+        is_short = npy.read_magic(member) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_short else npy.read_array_header_2_0
+        shape, _, dtype = read_header(member)
+        if math.prod(shape) * dtype.itemsize > archive.getinfo(member.name).file_size:
+            raise ValueError(f"array {index} is shorter than its header says")
+        member.seek(0)
         array: Array = np.lib.format.read_array(member, allow_pickle=False)
         if member.read(1):  # The checksum is compared only at the member's end.
             raise ValueError(f"array {index} is longer than its header says")

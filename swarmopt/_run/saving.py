@@ -6,6 +6,7 @@ import contextlib
 import numbers
 import time
 import uuid
+import warnings
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,7 @@ class Saver:
         self._journal = Journal(self._store.path)
         self.save_id: str | None = None
         """Names the save that the loop continues."""
-        self._due = 0.0
+        self._due, self._has_failed = 0.0, False
         self._is_first = loop.context.team.rank == 0
         seed = spec.settings.rng
         self._header: dict[str, Any] = {
@@ -109,14 +110,29 @@ class Saver:
         """Save the loop. Every rank helps to collect its state."""
         started, loop = time.monotonic(), self._loop
         loop.flush()
-        state, self.save_id = loop.save_state(), uuid.uuid4().hex
+        state, save_id = loop.save_state(), uuid.uuid4().hex
         if self._is_first:
-            header = self._header | {"run_id": self._context.run_id, "save_id": self.save_id}
+            header = self._header | {"run_id": self._context.run_id, "save_id": save_id}
             if loop.stop is not None:  # The objective may have counted or logged its calls.
                 header["fingerprints"] = [*header["fingerprints"], self._fingerprint()]
-            self._store.write(header, state, loop.stop, self._context.rng)
-            self._journal.clear()
+            self._write(header, state)
+        else:
+            self.save_id = save_id
         self._schedule(time.monotonic() - started)
+
+    def _write(self, header: dict[str, Any], state: dict[str, Any]) -> None:
+        """A failure leaves the last save and its journal, and the run goes on."""
+        try:
+            self._store.write(header, state, self._loop.stop, self._context.rng)
+            self.save_id, self._has_failed = header["save_id"], False
+            self._journal.clear()
+        except OSError as error:
+            if self._context.functions.is_told:  # Other processes rely on the file.
+                raise
+            is_news, self._has_failed = not self._has_failed, True
+            if is_news or self._loop.stop is not None:
+                note = f"checkpoint: cannot save to {self._store.path}: {error}"
+                warnings.warn(f"{note}. The result is not affected", RuntimeWarning, 2)
 
     def _is_worth_noting(self, count: int) -> bool:
         """Tell whether a call for that many points takes much longer than noting it would."""
@@ -131,7 +147,7 @@ class Saver:
             return
         points = whole(points)
         if self.save_id is None:
-            self._due = 0.0
+            self._due = self._due if self._has_failed else 0.0
         elif self._is_first:
             self._journal.add(self.save_id, points, scores)
 

@@ -3,6 +3,7 @@
 import collections
 import io
 import json
+import os
 import zipfile
 from types import SimpleNamespace
 
@@ -166,10 +167,23 @@ def test_a_failed_save_leaves_the_earlier_file(path, monkeypatch):
 
     before = path.read_bytes()
     monkeypatch.setattr(np.lib.format, "write_array", full)
-    with pytest.raises(OSError, match="No space left"):
-        run(path, maxiter=5)
+    with pytest.warns(RuntimeWarning, match="cannot save.*No space left"):
+        assert run(path, maxiter=5).fun == run(None, maxiter=5).fun
     assert path.read_bytes() == before
     assert not list(path.parent.glob("*.partial"))
+
+
+def test_a_save_waits_for_a_reader_that_blocks_the_rename(path, monkeypatch):
+    refusals, replace = [PermissionError] * 2, os.replace
+
+    def as_on_windows(*names):
+        if refusals:
+            raise refusals.pop()
+        replace(*names)
+
+    monkeypatch.setattr(os, "replace", as_on_windows)
+    run(path, maxiter=5)
+    assert checkpoint_file.read(path).document["summary"]["nit"] == 5
 
 
 def test_a_bad_path_fails_before_any_evaluation(tmp_path):
