@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -90,8 +91,20 @@ def minimize(
     return result
 
 
-# shgo takes every method for a string, and looks its lower-case form up in a table.
-minimize.lower = lambda: "_custom"  # type: ignore[attr-defined]
+def _name_for_shgo() -> str:
+    """shgo takes every method for a string, and looks its lower-case form up in a table.
+
+    Others that do so, such as lmfit, would go on to run a method of their own.
+    """
+    if not sys._getframe(1).f_globals.get("__name__", "").startswith("scipy.optimize."):
+        raise TypeError(
+            "method: got the function swarmopt.minimize where a name is expected. With lmfit, "
+            "write Minimizer(...).scalar_minimize(method=swarmopt.minimize)"
+        )
+    return "_custom"
+
+
+minimize.lower = _name_for_shgo  # type: ignore[attr-defined]
 
 
 def _merge(options: Mapping[str, Any], keywords: Mapping[str, Any]) -> dict[str, Any]:

@@ -125,3 +125,42 @@ def test_it_serves_as_the_local_solver_of_scipys_global_ones(caller, monkeypatch
     result = CALLERS[caller](log, {"method": minimize, "options": {"maxfev": 10_000}})
     assert_allclose(result.x, 1, atol=1e-4)
     assert (np.abs(log.points) <= 5).all()
+
+
+def interrupted_once():
+    calls = []
+
+    def fun(x):
+        calls.append(x)
+        if len(calls) == 150:
+            raise KeyboardInterrupt
+        return bowl(x)
+
+    return fun, calls
+
+
+@pytest.mark.parametrize("caller", [*CALLERS, "swarmopt"])
+def test_ctrl_c_stops_the_optimiser_that_drives_us(caller):
+    fun, calls = interrupted_once()
+    if caller == "swarmopt":
+        with pytest.warns(RuntimeWarning, match="Interrupted after 0 evaluations"):
+            minimize(lambda _: minimize(fun, bounds=BOX, rng=0).fun, bounds=BOX, maxfev=3)
+    else:
+        with pytest.raises(KeyboardInterrupt):
+            CALLERS[caller](
+                fun,
+                {"method": functools.update_wrapper(functools.partial(minimize, rng=0), minimize)},
+            )
+    assert len(calls) == 150
+
+
+def test_ctrl_c_in_a_direct_call_returns_the_best_point_with_a_warning():
+    fun, calls = interrupted_once()
+    with pytest.warns(RuntimeWarning, match="Interrupted after 149") as caught:
+        assert minimize(fun, bounds=BOX, rng=0).fun == min(map(bowl, calls[:-1]))
+    assert caught[0].filename == __file__
+
+
+def test_only_scipy_may_take_the_function_for_a_name():
+    with pytest.raises(TypeError, match="scalar_minimize"):
+        minimize.lower()  # As lmfit.minimize does, to choose among its own methods.

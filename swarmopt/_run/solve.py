@@ -12,6 +12,7 @@ from swarmopt._evaluators.ranks import Ranks
 from swarmopt._evaluators.tasks import WorkerLostError
 from swarmopt._evaluators.team import Team
 from swarmopt._run.identity import require_same_call
+from swarmopt._run.interrupts import announce_interrupt
 from swarmopt._run.loop import Loop, Plan
 from swarmopt._run.result import Result
 from swarmopt._run.saving import Saver
@@ -22,6 +23,13 @@ _SECONDS_TO_FINISH = 2.0
 
 def solve(make_plan: Callable[[], Plan], comm: object, checkpoint: object) -> Result:
     """Run to the end. The plan is made here, so that an error in it ends every rank."""
+    result = _solve(make_plan, comm, checkpoint)
+    if result.stop == "interrupt":
+        announce_interrupt(result)
+    return result
+
+
+def _solve(make_plan: Callable[[], Plan], comm: object, checkpoint: object) -> Result:
     signals = SignalGuard()
     with contextlib.ExitStack() as stack:
         if checkpoint is not None or comm is not None:

@@ -213,6 +213,7 @@ if __name__ == "__main__":
     from mpi4py import MPI
 
     warnings.simplefilter("error")
+    warnings.filterwarnings("ignore", "Interrupted after")
     world, directory, faults = MPI.COMM_WORLD, Path(sys.argv[1]), {}
     for name, function in CHECKS.items():
         try:
