@@ -183,7 +183,10 @@ class Coding:
 
     def decode(self, point: Array) -> Any:
         """Return one point as the user sees it."""
-        values = self.numbers(point)
+        return self.with_names(self.numbers(point))
+
+    def with_names(self, values: Array) -> Any:
+        """Return one point's numbers as a dict, if the variables have names."""
         if self.names is None:
             return values
         items = [
@@ -269,6 +272,10 @@ def _place_of(value: Any, options: Sequence[Any]) -> int:
         for place, option in enumerate(options)
         if option is value or _are_equal(option, value)
     ]
+    # A record, or a table, has only the text of an option, or a list for a tuple.
+    as_text = [str(list(each) if isinstance(each, tuple) else each) for each in options]
+    if not matches and isinstance(value, str | list) and as_text.count(str(value)) == 1:
+        return as_text.index(str(value))
     return min(matches)[2] if matches else -1
 
 

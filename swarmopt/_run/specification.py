@@ -17,7 +17,6 @@ from swarmopt._evaluators.functions import Functions
 from swarmopt._run.arguments import Arguments, CallArguments
 from swarmopt._run.settings import CommonSettings, Settings
 from swarmopt.constraints.forms import gather_constraints
-from swarmopt.constraints.functions import ConstraintFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +91,11 @@ def specify(
     constraints = gather_constraints(
         given.constraints, given.vectorized, traits.source, shape, given.equality_tol
     )
-    for each in constraints.ranges if constraints and coding else ():
-        is_users = isinstance(each.function, ConstraintFunction)  # Else it is a matrix, or bounds.
-        each.function.coding = coding if is_users else coding and coding.without_names()
+    if constraints is not None:
+        constraints.use_coding(coding)
     function, timeout = traits.function, getattr(given, "timeout", None)
+    if check_point := protocols.method(function, "check_point"):
+        check_point(space.decode(space.fallback()))
     if timeout is not None and (with_timeout := protocols.method(function, "with_timeout")):
         function, timeout = with_timeout(timeout), None
     functions = Functions(

@@ -16,6 +16,7 @@ from swarmopt._core import checks
 from swarmopt._core.bounds import require_ordered
 from swarmopt._core.calls import UserFunction
 from swarmopt._core.scores import Columns
+from swarmopt._core.variables import Coding
 from swarmopt.constraints.functions import ConstraintFunction, Product
 from swarmopt.protocols import Array, ConstraintForm, Layout
 
@@ -89,6 +90,12 @@ class ConstraintSet:
         names = tuple(name for each in self.ranges for name in each.names)
         equalities = np.concatenate([each.equalities for each in self.ranges])
         return Columns(names, equalities, self.tolerance)
+
+    def use_coding(self, coding: Coding | None) -> None:
+        """Show the user's functions the variables as the objective sees them; a matrix, numbers."""
+        for each in self.ranges if coding else ():
+            is_users = isinstance(each.function, ConstraintFunction)
+            each.function.coding = coding if is_users else coding and coding.without_names()
 
     def answers_at(self, point: Array, *, everything: bool = False) -> list[Any]:
         """Call the constraints that take one point, or all. None stands for one left uncalled."""

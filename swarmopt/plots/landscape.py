@@ -28,7 +28,7 @@ def contour(
     fun: Any,
     *,
     nit: int | None = None,
-    variables: tuple[int, int] = (0, 1),
+    variables: tuple[int | str, int | str] = (0, 1),
     vectorized: Layout = False,
     constraints: Any = None,
     ax: Any = None,
@@ -54,7 +54,7 @@ def animation(
     fun: Any,
     path: str | os.PathLike[str],
     *,
-    variables: tuple[int, int] = (0, 1),
+    variables: tuple[int | str, int | str] = (0, 1),
     vectorized: Layout = False,
     constraints: Any = None,
     frames: int = 60,
@@ -81,12 +81,17 @@ class _Scene:
         self,
         record: Record,
         fun: Any,
-        variables: tuple[int, int],
+        variables: tuple[int | str, int | str],
         vectorized: Layout,
         constraints: Any,
         ax: Any,
     ) -> None:
-        pair = [checks.whole_number("variables", each, 0) for each in variables]
+        self._coding = coding = record._coding
+        self._names = list(record.names or (f"x[{place}]" for place in range(record.dim)))
+        for name in [each for each in variables if isinstance(each, str)]:
+            checks.one_of("variables", name, self._names)
+        places = (self._names.index(each) if isinstance(each, str) else each for each in variables)
+        pair = [checks.whole_number("variables", each, 0) for each in places]
         if len(set(pair)) != 2 or max(pair) >= record.dim:
             raise ValueError(
                 f"variables: got {pair}; must be two of the run's {record.dim}, from 0"
@@ -95,12 +100,13 @@ class _Scene:
         if not (len(self._bests) and np.isfinite(self._bests[-1]).all()):
             raise ValueError(f"run {record.run} has no single best point to draw")
         self.ax = ax = canvas.new_figure(_SIZE).add_subplot() if ax is None else ax
-        across, up = (np.linspace(*self._limits(variable), _GRID) for variable in pair)
+        across, up = map(self._axis, pair)
         traits, shape = protocols.detect_objective(fun, vectorized), (record.dim,)
         assert traits.function is not None
-        function = UserFunction("fun", traits.function, shape, traits.layout)
+        function = UserFunction("fun", traits.function, shape, traits.layout, coding=coding)
         self._draw_contours(across, up, self._heights(function, across, up))
         if limits := gather_constraints(constraints, vectorized, traits.source, shape, 0.0):
+            limits.use_coding(coding)
             self._draw_constraints(limits, across, up)
         self._notes = ["a slice"] * (record.dim > 2)
         self._notes += ["constraints not shown"] * (
@@ -109,7 +115,13 @@ class _Scene:
         [self._trail] = ax.plot([], [], color="gold", lw=1)
         [self._swarm] = ax.plot([], [], "o", color="crimson", mec="white", mew=0.6, ms=5)
         [self._best] = ax.plot([], [], "*", color="gold", mec="black", mew=0.6, ms=13)
-        ax.set(xlabel=f"x[{pair[0]}]", ylabel=f"x[{pair[1]}]")
+        for letter, variable in zip("xy", pair, strict=True):
+            ax.set(**{f"{letter}label": canvas.plain(self._names[variable])})
+            if coding is not None and coding.is_log[variable]:
+                ax.set(**{f"{letter}scale": "log"})
+            if coding is not None and variable in coding.options:
+                labels = [canvas.plain(str(each), 12) for each in coding.options[variable]]
+                getattr(ax, f"set_{letter}ticks")(range(len(labels)), labels)
         ax.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
 
     def show(self, nit: int) -> None:
@@ -124,6 +136,11 @@ class _Scene:
         notes = f" ({'; '.join(self._notes)})" * bool(self._notes)
         self.ax.set_title(f"{name}{notes}, iteration {nit}", size=10, wrap=True)
 
+    def _axis(self, variable: int) -> Array:
+        is_log = self._coding is not None and self._coding.is_log[variable]
+        axis: Array = (np.geomspace if is_log else np.linspace)(*self._limits(variable), _GRID)
+        return axis
+
     def _limits(self, variable: int) -> tuple[float, float]:
         """Return the bounds or, on an open side, somewhat more than the run's reach."""
         record = self._record
@@ -134,7 +151,7 @@ class _Scene:
         margin = 0.2 * np.ptp(seen) or 1.0
         low, high = record.bounds[variable].astype(float)
         if low == high:
-            raise ValueError(f"variables: x[{variable}] is fixed; choose another")
+            raise ValueError(f"variables: {self._names[variable]} is fixed; choose another")
         is_near = abs(np.array([low, high])) < 1e150
         return (
             low if is_near[0] else seen.min() - margin,
@@ -146,7 +163,11 @@ class _Scene:
         points[:, self._pair[0]] = across
         for height in up:
             points[:, self._pair[1]] = height
-            yield points.copy()
+            if (coding := self._coding) is None:
+                yield points.copy()
+            else:
+                whole = np.where(coding.is_whole, np.rint(points), points)
+                yield coding.coordinates(whole, remember=False)
 
     def _heights(self, function: UserFunction, across: Array, up: Array) -> Array:
         rows = [

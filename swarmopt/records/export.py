@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from swarmopt.records.evaluations import named, to_json
 from swarmopt.records.stored_run import StoredRun
 
 Rows: TypeAlias = Iterator[Sequence[Any]]
@@ -36,15 +37,26 @@ def _indexed(name: str, count: int) -> list[str]:
     return [f"{name}[{index}]" for index in range(count)]
 
 
+def _titles(record: StoredRun) -> list[str]:
+    return list(record.names or _indexed("x", record.dim))
+
+
+def _cells(record: StoredRun, x: Any) -> list[Any]:
+    """Return a point's values, with the option for each choice."""
+    if record.names and not isinstance(x, dict) and np.isfinite(x).all():
+        x = named(x, record._coding)
+    return [*x.values()] if isinstance(x, dict) else [*x]
+
+
 def _require(record: StoredRun, count: int, what: str) -> None:
     if not count:
         raise ValueError(f"{record.path.name}: run {record.run} recorded no {what}")
 
 
 def _iterations(record: StoredRun) -> Rows:
-    yield ["nit", "nfev", "fun", "maxcv", *_indexed("x", record.dim)]
+    yield ["nit", "nfev", "fun", "maxcv", *_titles(record)]
     for *row, x in zip(record.nit, record.nfev, record.fun, record.maxcv, record.x, strict=True):
-        yield [*row, *x]
+        yield [*row, *_cells(record, x)]
 
 
 def _statistics(record: StoredRun) -> Rows:
@@ -61,15 +73,44 @@ def _particles(record: StoredRun) -> Rows:
         if turn == 0:
             names = zip(("x", "v", "fun", "best_x", "best_fun"), arrays, strict=True)
             titles = (_indexed(name, a.shape[1]) if a.ndim > 1 else [name] for name, a in names)
-            yield ["nit", "particle", *(title for group in titles for title in group)]
+            header = ["nit", "particle", *(title for group in titles for title in group)]
+            by_index = dict(zip(_indexed("", record.dim), record.names or (), strict=False))
+            yield [_with_name(title, by_index) for title in header]
         yield from ([nit, index, *row] for index, row in enumerate(np.column_stack(arrays)))
+
+
+def _with_name(title: str, names: dict[str, str]) -> str:
+    kind, bracket, rest = title.partition("[")
+    is_named = kind in ("x", "v", "best_x") and bracket + rest in names
+    return f"{kind}[{names[bracket + rest]}]" if is_named else title
+
+
+def _evaluations(record: StoredRun) -> Rows:
+    calls = record.evaluations
+    _require(record, len(calls), "evaluations")
+    objectives = max(np.size(call.fun) for call in calls)
+    width = max(0 if call.constraints is None else len(call.constraints) for call in calls)
+    values = ["fun"] if objectives == 1 else _indexed("fun", objectives)
+    rest = [*_indexed("constraints", width), "violation", "info", "error"]
+    yield ["number", *_titles(record), *values, *rest]
+    for number, (x, fun, constraints, violation, info, error) in enumerate(calls, 1):
+        returned = [""] * width if constraints is None else constraints
+        notes = ["" if info is None else to_json(info), error or ""]
+        yield [
+            number,
+            *_cells(record, x),
+            *np.resize(fun, objectives),
+            *returned,
+            violation,
+            *notes,
+        ]
 
 
 def _front(record: StoredRun) -> Rows:
     points, front = record.front
     _require(record, len(front), "front")
-    yield [*_indexed("fun", front.shape[1]), *_indexed("x", record.dim)]
-    yield from np.hstack([front, points])
+    yield [*_indexed("fun", front.shape[1]), *_titles(record)]
+    yield from ([*fun, *_cells(record, x)] for fun, x in zip(front, points, strict=True))
 
 
 def _settings(record: StoredRun) -> Rows:
@@ -82,6 +123,7 @@ def _settings(record: StoredRun) -> Rows:
 
 TABLES: dict[str, Callable[[StoredRun], Rows]] = {
     "iterations": _iterations,
+    "evaluations": _evaluations,
     "statistics": _statistics,
     "particles": _particles,
     "front": _front,

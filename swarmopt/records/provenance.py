@@ -12,6 +12,7 @@ from typing import Any
 
 import swarmopt
 from swarmopt._run.context import Context
+from swarmopt.records.evaluations import describe_variables, to_json
 from swarmopt.records.schema import pack
 
 _PACKAGES = ("numpy", "scipy", "numba", "gmpy2", "mpi4py", "distributed")
@@ -24,6 +25,7 @@ def describe(context: Context, label: str | None, notes: Mapping[str, Any]) -> d
     settings |= {each.name: value for each, value in spec.options() if each.identifies}
     if context.functions.constraints:
         settings["equality_tol"] = getattr(context.functions.constraints, "tolerance", 0.0)
+    lower, upper = space.coding.limits.T if space.coding else (space.lower, space.upper)
     seed = settings.get("rng")
     return {
         "run_id": context.run_id,
@@ -31,20 +33,17 @@ def describe(context: Context, label: str | None, notes: Mapping[str, Any]) -> d
         "started": datetime.datetime.now().astimezone().isoformat(timespec="seconds"),
         "objective": _name_objective(context),
         "dim": space.dim,
-        "lower": pack(space.lower),
-        "upper": pack(space.upper),
+        "lower": pack(lower),
+        "upper": pack(upper),
+        "variables": describe_variables(space.coding),
         "maximize": context.functions.maximize,
         "seed": str(seed) if isinstance(seed, numbers.Integral) else None,
         # A generator's increment is fixed by the seed, and a checkpoint restores it.
         "stream": str(context.rng.bit_generator.state["state"]["inc"]),
-        "settings": json.dumps(settings, default=_plain),
-        "notes": json.dumps(dict(notes), default=_plain),
+        "settings": to_json(settings),
+        "notes": to_json(dict(notes)),
         "versions": json.dumps(_versions()),
     }
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def _name_objective(context: Context) -> str | None:

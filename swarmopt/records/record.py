@@ -18,12 +18,13 @@ class Record(StoredRun):
         run_id: The id that it shares with its checkpoint; None if it predates ids.
         label, started, objective, dim, maximize, seed, settings, notes, versions, seconds:
             As in the table ``runs``.
+        names: The variables' names; None if they have none.
         bounds: A ``(low, high)`` row per variable.
         result: How it ended; None if it was killed, or is still going.
     """
 
     def to_csv(self, path: str | os.PathLike[str], table: str = "iterations") -> None:
-        """Write "iterations", "statistics", "particles", "front" or "settings" as CSV."""
+        """Write "iterations", "evaluations", "statistics", "particles", "front" or "settings"."""
         checks.one_of("table", table, tuple(export.TABLES))
         if Path(path).exists() and self.path.samefile(path):
             raise ValueError(f"path: got {str(path)!r}, which is the record itself")

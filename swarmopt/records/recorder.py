@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.scores import Scores
 from swarmopt._run.context import Context
 from swarmopt._run.result import Result
 from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
+from swarmopt.records.evaluations import rows_of, to_json
 from swarmopt.records.provenance import describe
 from swarmopt.records.schema import SWARM_ARRAYS, pack
 from swarmopt.records.writer import Writer
@@ -35,6 +37,8 @@ class Recorder:
         path: The file. Runs that it holds already are kept.
         statistics: ``Statistic`` objects, or their formulas.
         particles: Record every particle at each multiple of this many iterations.
+        evaluations: Record every evaluation too, with its failure or its ``info``. Such a record
+            can be passed as ``known=``.
         label: A name for the run.
         notes: Anything else to keep with it, as a dict.
     """
@@ -45,11 +49,13 @@ class Recorder:
         *,
         statistics: Iterable[Statistic | str] = (),
         particles: int | None = None,
+        evaluations: bool = False,
         label: str | None = None,
         notes: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path).absolute()
-        self._has_begun = False
+        checks.one_of("evaluations", evaluations, (False, True))
+        self._has_begun, self._keeps_evaluations = False, evaluations
         self._label, self._notes = label, notes or {}
         self._every = None if particles is None else checks.whole_number("particles", particles, 1)
         self._statistics = _own_statistics(statistics)
@@ -97,9 +103,10 @@ class Recorder:
     def on_end(self, result: Result) -> None:
         """Write what is left, and how the run ended."""
         if self._has_begun:
-            names = ("stop", "success", "message", "nit", "nfev")
+            names = ("stop", "success", "message", "nit", "nfev", "nfail")
+            info = {"info": None if result.info is None else to_json(result.info)}
             best = zip(("fun", "digits", "maxcv", "x"), self._best_of(result), strict=True)
-            self._writer.end({name: result[name] for name in names} | dict(best))
+            self._writer.end({name: result[name] for name in names} | dict(best) | info)
 
     def _meet_run(self, context: Context) -> None:
         self._context, self._has_begun = context, False
@@ -110,6 +117,36 @@ class Recorder:
         if self._writes:
             context.trace_readers.append(self._note_trace)
             self._writer = Writer(self.path)
+        if (
+            self._keeps_evaluations
+        ):  # Every rank takes part, as they may hold a share of the points.
+            context.call_readers.append(self._note_calls)
+
+    def _flush(self) -> None:
+        if self._writes and (self._has_begun or self._context.budget.nfev):
+            self._begin_if_needed()
+            self._writer.flush()
+
+    def _begin_if_needed(self) -> None:
+        """Calls may have to be written before the first batch is whole."""
+        if not self._has_begun:
+            start = Result()
+            start.update(nit=self._context.budget.nit, fun=np.nan)
+            self._writer.begin(describe(self._context, self._label, self._notes), start)
+            self._has_begun = True
+
+    def _note_calls(self, points: Array, scores: Scores) -> None:
+        if self._writes:
+            context = self._context
+            numbers, maximize = context.space.numbers(points), context.functions.maximize
+            rows = list(rows_of(numbers, scores, maximize, context.budget.nfev))
+            self._writer.add("evaluations", rows, numbers.nbytes)
+            self._begin_if_needed()
+            self._writer.write_if_due()
+
+    def _numbers(self, x: Any) -> Any:
+        coding = self._context.space.coding
+        return x if coding is None or coding.names is None else coding.read("x", x)
 
     def _wants_particles(self, nit: int) -> bool:
         return self._every is not None and nit % self._every == 0
@@ -117,15 +154,16 @@ class Recorder:
     def _best_of(self, result: Result) -> tuple[float | None, str | None, float, Any]:
         maxcv = float(result.maxcv)
         if isinstance(result.fun, float):
-            return result.fun, None, maxcv, pack(result.x)
+            return result.fun, None, maxcv, pack(self._numbers(result.x))
         if np.ndim(result.fun):
-            self._writer.front = result
+            self._writer.front = result.fun, list(map(self._numbers, result.x))
             return None, None, maxcv, None
-        return float(result.fun), str(result.fun), maxcv, pack(result.x)
+        return float(result.fun), str(result.fun), maxcv, pack(self._numbers(result.x))
 
     def _note_trace(self, trace: Array, swarm_size: int) -> None:
         """Note the iterations that the optimiser has just run without calling back."""
         budget, values = self._context.budget, trace[:, -1]
+        trace[:, :-1] = self._context.space.numbers(trace[:, :-1])
         values = -values if self._context.functions.maximize else values
         if trace.dtype.hasobject:  # Multiple precision tells of one iteration at a time.
             [value], point = values, pack(trace[0, :-1])

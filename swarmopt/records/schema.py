@@ -48,7 +48,19 @@ _TABLES = (
     )""",
 )
 # What each version adds to the one before. A file is upgraded when it is written to.
-_UPGRADES = {2: ["ALTER TABLE runs ADD COLUMN run_id TEXT"]}
+_UPGRADES = {
+    2: [
+        "ALTER TABLE runs ADD COLUMN run_id TEXT",
+        "ALTER TABLE runs ADD COLUMN variables TEXT",
+        "ALTER TABLE runs ADD COLUMN nfail INTEGER",
+        "ALTER TABLE runs ADD COLUMN info TEXT",
+        """CREATE TABLE evaluations (
+            run INTEGER NOT NULL REFERENCES runs, number INTEGER NOT NULL, x BLOB NOT NULL,
+            fun BLOB NOT NULL, constraints BLOB, violation REAL, info TEXT, error TEXT,
+            PRIMARY KEY (run, number)
+        )""",
+    ]
+}
 
 
 def pack(numbers: Any) -> bytes | str:
@@ -68,10 +80,12 @@ def unpack(stored: bytes | str) -> Array:
 
 def insert_rows(connection: sqlite3.Connection, table: str, run: int, rows: list[Row]) -> None:
     """Add the new rows. Many to a statement take half the time of ``executemany``."""
+    # After a kill, other calls may get the numbers of those that no checkpoint held.
+    conflict = "REPLACE" if table == "evaluations" else "IGNORE"
     marks = f"({run:d}, {', '.join('?' * len(rows[0]))})"
     for first in range(0, len(rows), _ROWS_PER_STATEMENT):
         some = rows[first : first + _ROWS_PER_STATEMENT]
-        statement = f"INSERT OR IGNORE INTO {table} VALUES {', '.join([marks] * len(some))}"
+        statement = f"INSERT OR {conflict} INTO {table} VALUES {', '.join([marks] * len(some))}"
         connection.execute(statement, list(itertools.chain.from_iterable(some)))
 
 

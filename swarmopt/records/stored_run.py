@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.evaluation import Evaluation
 from swarmopt._run.result import Result
 from swarmopt.protocols import Array
+from swarmopt.records.evaluations import Call, named, read_call, read_variables
 from swarmopt.records.schema import transaction, unpack
 
 
@@ -43,6 +45,8 @@ class StoredRun:
         self.settings, self.notes = json.loads(row["settings"]), json.loads(row["notes"])
         self.versions = json.loads(row["versions"])
         self.bounds = np.column_stack([unpack(row["lower"]), unpack(row["upper"])])
+        self._coding = read_variables(dict(row).get("variables"))
+        self.names = self._coding and self._coding.names
         self.result = None if row["stop"] is None else self._read_result(row)
 
     def __repr__(self) -> str:
@@ -70,7 +74,7 @@ class StoredRun:
 
     @property
     def x(self) -> Array:
-        """The best point after each iteration, flat."""
+        """The best point after each iteration, flat, with the index of each choice."""
         points, latest = [], np.full(self.dim, np.nan)
         for (stored,) in self._select("x FROM iterations WHERE run = ? ORDER BY nit"):
             latest = latest if stored is None else unpack(stored)
@@ -82,6 +86,28 @@ class StoredRun:
         """The latest Pareto set and its front. Both are empty for a single objective."""
         rows = self._select("x, fun FROM fronts WHERE run = ? ORDER BY point")
         return np.array([unpack(x) for x, _ in rows]), np.array([unpack(fun) for _, fun in rows])
+
+    @property
+    def evaluations(self) -> list[Call]:
+        """Every call in the order of counting, if the run kept them."""
+        if not select(self.path, "1 FROM sqlite_master WHERE name = 'evaluations'"):
+            return []
+        columns = "x, fun, constraints, violation, info, error"
+        rows = self._select(f"{columns} FROM evaluations WHERE run = ? ORDER BY number")
+        return [read_call(row, self._coding) for row in rows]
+
+    @property
+    def known(self) -> tuple[list[Any], list[Evaluation]]:
+        """The points and their evaluations, for ``known=``."""
+        if not (calls := self.evaluations):
+            raise ValueError(
+                f"known: run {self.run} of {self.path.name} kept no evaluations; record them with "
+                "Recorder(path, evaluations=True), or --record-evaluations"
+            )
+        widest = max((np.size(call.fun) for call in calls), default=1)
+        # A failure before the first answer could not know the number of objectives.
+        filled = (c._replace(fun=np.resize(c.fun, widest)) if widest > 1 else c for c in calls)
+        return [call.x for call in calls], [call.as_evaluation() for call in filled]
 
     @property
     def statistics(self) -> list[str]:
@@ -129,10 +155,15 @@ class StoredRun:
         )
 
     def _read_result(self, row: sqlite3.Row) -> Result:
+        x: Any
         x, fun = self.front if row["x"] is None else (unpack(row["x"]), _value(row))
         result = Result()
         result.update({name: row[name] for name in ("message", "stop", "nit", "nfev", "maxcv")})
-        result.update(success=bool(row["success"]), x=x, fun=fun)
+        if self.names:
+            x = named(x, self._coding) if x.ndim == 1 else [named(each, self._coding) for each in x]
+        newer = dict(row)
+        result.update(success=bool(row["success"]), x=x, fun=fun, nfail=newer.get("nfail") or 0)
+        result["info"] = json.loads(newer.get("info") or "null")
         return result
 
     def _select(self, query: str, *more: Any) -> list[sqlite3.Row]:

@@ -27,12 +27,12 @@ class Writer:
 
     Attributes:
         run: The run's number in the file, once it has one.
-        front: The latest result of a run with several objectives.
+        front: The latest values and points of a run with several objectives.
     """
 
     def __init__(self, path: Path) -> None:
         self.run: int | None = None
-        self.front: Result | None = None
+        self.front: tuple[Any, Any] | None = None
         self._path = path
         self._waiting: dict[str, list[Row]] = {}
         self._waiting_bytes = self._tried_bytes = 0
@@ -59,6 +59,11 @@ class Writer:
         if self._waiting_bytes > _MOST_WAITING_BYTES:
             self._insist({})
         elif is_late or self._waiting_bytes - self._tried_bytes > _BYTES_PER_WRITE:
+            self._try({}, _BRIEF_WAIT)
+
+    def flush(self) -> None:
+        """Write what is waiting, if the file is free."""
+        if self._waiting:
             self._try({}, _BRIEF_WAIT)
 
     def end(self, ending: dict[str, Any]) -> None:
@@ -110,7 +115,7 @@ class Writer:
             insert_rows(connection, table, run, rows)
         if self.front is not None:
             connection.execute("DELETE FROM fronts WHERE run = ?", [run])
-            pairs = enumerate(zip(self.front.fun, self.front.x, strict=True))
+            pairs = enumerate(zip(*self.front, strict=True))
             if rows := [(point, *map(pack, pair)) for point, pair in pairs]:
                 insert_rows(connection, "fronts", run, rows)
         changes = "".join(f", {name} = :{name}" for name in news if name != "seconds")

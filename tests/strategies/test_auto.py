@@ -219,7 +219,7 @@ def test_every_phase_keeps_the_promises(sides, whole, constrained, maxfev, seed)
     assert (
         result.nfev
         == len(points)
-        == (maxfev if result.stop != "exhausted" else upper[0] - lower[0] + 1)
+        == (maxfev if result.stop != "exhausted" else (upper[0] - lower[0]) // 1 + 1)
     )
     assert np.isfinite(points).all()
     assert not ((points < lower) | (points > upper)).any()
