@@ -28,9 +28,17 @@ class Table:
         columns: The names in the header. A column without one has the name "".
     """
 
-    def __init__(self, layout: Layout, reading: Reading) -> None:
-        self.source, self.columns = layout.source, layout.names
-        self._layout, self._reading = layout, reading
+    def __init__(
+        self,
+        source: str,
+        layout: Layout,
+        decimal: str | None,
+        missing_values: Collection[str] | None = None,
+        exact_labels: bool = False,
+    ) -> None:
+        self.source, self.columns, self._layout = source, layout.names, layout
+        mark = decimal or _guess_decimal(layout)
+        self._reading = Reading(mark, decimal is not None, missing_values, exact_labels)
         self._indices: dict[str, list[int]] = {}
         for index, name in enumerate(self.columns):
             self._indices.setdefault(name, []).append(index)
@@ -76,7 +84,8 @@ class Table:
             return self
         layout = copy.copy(self._layout)
         layout.names = [name for name in model.columns if name != model.name(target)]
-        return Table(layout, self._reading)
+        mark, is_given, missing_values, exact_labels = self._reading
+        return Table(self.source, layout, mark if is_given else None, missing_values, exact_labels)
 
     def _column(self, column: str | int) -> Column:
         index = column if isinstance(column, int) else self._index(column)
@@ -152,8 +161,7 @@ def read_table(
     if missing_values is not None:
         is_one = isinstance(missing_values, str)
         missing_values = set(map(str, [missing_values] if is_one else missing_values))
-    mark = decimal or _guess_decimal(layout)
-    return Table(layout, Reading(mark, decimal is not None, missing_values, exact_labels))
+    return Table(str(path), layout, decimal, missing_values, exact_labels)
 
 
 def _header_line(header: Any) -> int | None:
