@@ -1,4 +1,4 @@
-"""A quasi-Newton descent, in solver calls that each begin with a fresh Hessian."""
+"""A descent, in solver calls that each begin with a fresh model of the function."""
 
 from __future__ import annotations
 
@@ -11,22 +11,38 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import SearchSpace
+from swarmopt.constraints.linear import LinearEqualities
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import RESOLUTION, Key, is_gain, is_negligible
 from swarmopt.strategies._coroutine import Evaluate
-from swarmopt.strategies._differences import Differences
+from swarmopt.strategies._differences import Differences, Plane
 from swarmopt.strategies._free_variables import FreeVariables
-from swarmopt.strategies._solver_call import Finished, Solver, SolverCall
+from swarmopt.strategies._solver_call import Finished, QuasiNewtonCall, Solver
+from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall
 
 _MOST_CALLS = 4
 _MOST_ITERATIONS = 1000
+_MOST_NUMBERS = 2**22
+# A trust-region call that has converged leaves at most this share of the cost to gain.
+_LAST_DIGITS = 1e-3
 _WINDOW = 5
+# After this many iterations, and five per variable, a descent is worth better differences.
+_LONG = 30
 # It is hopeless if it would not catch up in this many windows like the last.
 _OPTIMISM = 30
 # How far inside its constraints, in widths, a call aims. Each call that ends outside widens it.
 _FIRST_MARGIN = 1e-12
 # Iterates on a constraint jitter by more than rounding.
 _CONSTRAINED_RESOLUTION = 1e-11
+# A gain of fewer standard deviations of the measured noise is none.
+_NOISES = 2
+# A variable below this share of its width may well have a scale of its own.
+_TINY = 1e-3
+
+
+def uses_residuals(space: SearchSpace) -> bool:
+    """Tell whether a descent can work on the residuals of a fit, which takes no constraints."""
+    return space.context.functions.is_fit and not space.context.is_constrained
 
 
 class Descent:
@@ -42,11 +58,17 @@ class Descent:
         self._known = None if has_gradient else space.start.scores
         self._columns = columns = np.flatnonzero(~free.is_integer)
         self._gradient_columns = free.project(np.arange(space.dim))[columns]
-        self.model = Differences(
+        self._free, self._is_open = free, not free.project(space.boxed)[columns].all()
+        self._equalities = linear = LinearEqualities.among(
+            space.context.functions.constraints, space.context.space
+        )
+        self._is_fit = uses_residuals(space)
+        self.model = (ResidualDifferences if self._is_fit else Differences)(
             self._score,
             (free.lower[columns], free.upper[columns]),
             free.project(space.start_upper - space.start_lower)[columns],
             free.batch_limit,
+            Plane(self._project, linear.normals, linear.covers) if linear else None,
         )
         self._best = Incumbent(self._whole[columns])
         self._iterations = 0
@@ -58,35 +80,64 @@ class Descent:
             return
         self._evaluate = evaluate
         model, best, margin = self.model, self._best, _FIRST_MARGIN
-        model.visit(best.point, self._known)
+        start = best.point if model.plane is None else self._project(best.point[None])[0]
+        model.visit(start, self._known if (start == best.point).all() else None)
         best.offer(model.point[None], model.scores)
         is_constrained = model.scores.columns is not None
         self._resolution = _CONSTRAINED_RESOLUTION if is_constrained else RESOLUTION
+        # The scores are kept for checkpoints, and those of a fit may be long.
+        numbers = model.outputs.size * (len(start) + 1) * self._is_fit
+        self._most_iterations = min(_MOST_ITERATIONS, 10 + _MOST_NUMBERS // (numbers + 1))
+        if self._is_open and not is_constrained and math.isfinite(best.key[1]):
+            model.tune(always=True)  # Without a box, nothing else tells the variables' scales.
         for number in range(_MOST_CALLS):
             before, origin, self._iterates = best.key, model.point, []
-            call = SolverCall(model, margin, self._note)
+            call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(model, margin, self._note)
             call.run(self._solver, carefully=number > 0)
             # With constraints the last iterate is the place to go on from, feasible or not.
             point, scores = call.end if is_constrained else (best.point, best.scores)
             violation, value = scores.key(0)
-            self.is_unfinished = self._iterations >= _MOST_ITERATIONS or call.hit_step_limit
+            self.is_unfinished = self._iterations >= self._most_iterations or call.hit_step_limit
             has_gained = is_gain(before, best.key, self._resolution, self._spread)
+            has_gained &= before[0] > best.key[0] or before[1] - best.key[1] > _NOISES * model.noise
             has_moved = not model.cannot_tell(origin, point)
-            if self.is_unfinished or not (violation or (has_gained and has_moved)):
+            if self.is_unfinished:
+                return
+            model.visit(point, scores)
+            if not (violation or (has_gained and has_moved) or self._tunes()):
                 return
             if is_constrained:
                 self.reach = max(best.key[1] - value, 0) + 0.01 * abs(before[1] - value)
                 margin *= 100 if violation else 1
-            model.visit(point, scores)
+            elif self._is_fit:
+                self.reach = min(self.reach, _LAST_DIGITS * value)
+
+    def _tunes(self) -> bool:
+        """Before giving up, see whether the steps were wrong for the noise or for the scales."""
+        model = self.model
+        if model.is_tuned or not np.isfinite(model.outputs).all():
+            return False
+        sizes = np.abs(model.point) / model.widths
+        is_tiny = (sizes < _TINY) & (model.point != model.walls[0]) & (sizes.max() > 100 * sizes)
+        return model.tune(always=bool(is_tiny.any()) and model.scores.columns is None)
+
+    def _with_integers(self, points: Array) -> Array:
+        if len(self._columns) == len(self._whole):
+            return points
+        whole = np.tile(self._whole, (len(points), 1))
+        whole[:, self._columns] = points
+        return whole
+
+    def _project(self, points: Array) -> Array:
+        assert self._equalities is not None
+        whole = self._equalities.project(self._free.embed(self._with_integers(points)))
+        return whole[:, self._equalities.columns]
 
     def _score(self, points: Array) -> Scores:
-        whole = points
-        if len(self._columns) < len(self._whole):
-            whole = np.tile(self._whole, (len(points), 1))
-            whole[:, self._columns] = points
-        scores = self._evaluate(whole)
+        scores = self._evaluate(self._with_integers(points))
         if scores.gradients is not None:
-            gradients = scores.gradients[:, self._gradient_columns]
+            gradients = scores.gradients.reshape(len(points), -1, self._free.space.dim)
+            gradients = gradients[..., self._gradient_columns].reshape(len(points), -1)
             scores = dataclasses.replace(scores, gradients=gradients)
         if self.model.is_visiting:
             self._best.offer(points, scores)
@@ -96,8 +147,10 @@ class Descent:
         """Hear of an iterate, and end the call if the last few have gone nowhere."""
         self._iterations += 1
         self._iterates = [*self._iterates[1 - _WINDOW :], (*key, self.model.point)]
-        if self._iterations >= _MOST_ITERATIONS:
+        if self._iterations >= self._most_iterations:
             raise Finished
+        if self._iterations == _LONG + 5 * len(self._columns) and self.model.scores.columns is None:
+            self.model.tune(always=True)
         if len(self._iterates) < _WINDOW:
             return
         violations, values, points = zip(*self._iterates, strict=True)
@@ -106,5 +159,6 @@ class Descent:
             self.reach = _OPTIMISM * gain
         nears_feasibility = 0 < violations[-1] < 0.9 * min(violations[:-1])
         is_level = is_negligible(gain, key[1], self._resolution, self._spread)
+        is_level |= gain <= _NOISES * self.model.noise
         if (is_level or self.model.cannot_tell(points[0], points[-1])) and not nears_feasibility:
             raise Finished

@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from swarmopt._core.scores import Scores
+from swarmopt._core.scores import Columns, Scores
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import vary_singly
 from swarmopt.strategies._coroutine import Evaluate
+from swarmopt.strategies._resolution import measure_noise
+from swarmopt.strategies._steps import BEND, EPSILON, Steps
 
-_EPSILON = float(np.finfo(np.float64).eps)
+# Noise up to this share of a value is what a long calculation in doubles has.
+_ORDINARY_NOISE = 1000 * EPSILON
+_MOST_TUNINGS = 6
+# Central differences take over where the errors of forward ones are this share of a step's gain.
+_DOUBT = 0.03
+
+
+class Plane(NamedTuple):
+    """Linear equalities that every point must meet."""
+
+    project: Callable[[Array], Array]
+    normals: Callable[[Array], Array]
+    covers: Callable[[Columns], Array]
 
 
 class Differences:
@@ -20,10 +37,15 @@ class Differences:
     """
 
     def __init__(
-        self, evaluate: Evaluate, walls: tuple[Array, Array], widths: Array, batch_limit: int
+        self,
+        evaluate: Evaluate,
+        walls: tuple[Array, Array],
+        widths: Array,
+        batch_limit: int,
+        plane: Plane | None = None,
     ) -> None:
         self._evaluate = evaluate
-        self.walls, self.widths = walls, widths
+        self.walls, self.widths, self.plane = walls, widths, plane
         self._lower, self._upper = walls
         self.is_visiting = False
         self._batch_limit = batch_limit
@@ -31,66 +53,208 @@ class Differences:
         self._slopes: Array | None = None
         self._curvatures: Array | float = 0.0
         self._latest_sizes: Array | float = 0.0
+        self._steps = Steps(widths)
+        self._noise = np.zeros(1)
+        self._measured_at = np.empty(0)
+        self._suspects_rounding = True
+        self._previous: tuple[Array, float] | None = None
         self.scores: Scores
-        self.outputs: Array
+        self.outputs = np.empty(1)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the steps follow measurements."""
+        return self._steps.is_tuned
+
+    @property
+    def noise(self) -> float:
+        """The value's noise, as last measured; 0 before that."""
+        return float(self._noise[0])
+
+    def read(self, scores: Scores) -> Array:
+        """Return a row of outputs per point: its value, followed by its residuals."""
+        if scores.residuals is None:
+            return scores.values[:, None]
+        return np.column_stack([scores.values, scores.residuals])
 
     def visit(self, point: Array, scores: Scores | None = None) -> Array:
-        """Go to the point, and return its value followed by its residuals."""
+        """Go to the point, and return its outputs."""
         if point.tobytes() != self.point.tobytes():
             self.is_visiting = True
             self.scores = scores or self._evaluate(point[None])
             self.is_visiting = False
-            self.point, self._slopes, self.outputs = point, None, _outputs(self.scores)[0]
+            self.point, self._slopes, self.outputs = point, None, self.read(self.scores)[0]
         return self.outputs
 
     def slopes(self, central: bool) -> Array:
         """Return one row of slopes per output at the visited point; 0 where there is none."""
         if self._slopes is None:
-            gradients = self.scores.gradients
-            if gradients is not None and len(self.outputs) == 1:
-                self._slopes = gradients.copy()
+            given = self._given_slopes()
+            if len(given) == len(self.outputs):
+                slopes = given.copy()
             else:
-                self._slopes = self._differences(central).T.copy()  # SLSQP assumes C order.
-                if gradients is not None:
-                    self._slopes[0] = gradients[0]
-            self._slopes[~np.isfinite(self._slopes)] = 0.0
+                slopes = self._trusted_differences(central).T.copy()  # SLSQP assumes C order.
+                slopes[: len(given)] = given
+            self._slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         return self._slopes
 
-    def _step_sizes(self) -> Array:
-        """Return steps that balance a variable's rounding against the function's bend."""
-        size, typical = np.abs(self.point), 0.01 * self.widths
-        steps = np.sqrt(_EPSILON * np.maximum(size, typical)) * np.sqrt(typical)
-        if len(self.outputs) == 1 and np.ndim(self._curvatures):
-            # Where the bend is known to be sharp, the value's rounding allows a shorter step.
-            noise = _EPSILON * abs(self.outputs[0])
-            ideal = np.sqrt(noise / np.abs(np.ravel(self._curvatures)))
-            steps = np.fmax(np.fmin(ideal, steps), steps / 100)
-        return np.asarray(np.maximum(steps, 4 * _EPSILON * size))
+    def tune(self, *, always: bool = False) -> bool:
+        """Measure the noise. If it is more than ordinary, fit the steps to it, and say so."""
+        if len(self._given_slopes()) == len(self.outputs) or not self._measure(always):
+            return False
+        self._slopes = None
+        return True
+
+    def natural_lengths(self) -> Array | None:
+        """Return lengths over which the value bends alike, if tuned differences have shown them."""
+        if not self.is_tuned or self.outputs.size > 1 or not np.ndim(self._curvatures):
+            return None
+        slopes, bends = np.abs(self.slopes(True)[0]), np.abs(np.ravel(self._curvatures))
+        # What a step in one variable gains is limited by its bend, and by its width.
+        gains = np.fmin(slopes**2 / bends, slopes * self.widths)
+        gain = max(float(np.median(gains)), BEND * self.noise)
+        lengths: Array = np.fmin(np.fmin(np.sqrt(gain / bends), 10 * gain / slopes), self.widths)
+        return lengths if (lengths > 0).all() else None
 
     def cannot_tell(self, one: Array, other: Array) -> bool:
         """Tell whether two points are too close for the slopes to be of use between them."""
         if self.scores.gradients is not None:
             return False
-        return bool((np.abs(one - other) < 0.1 * self._latest_sizes).all())
+        share = 0.01 if self.is_tuned else 0.1
+        return bool((np.abs(one - other) < share * self._latest_sizes).all())
+
+    def _given_slopes(self) -> Array:
+        gradients = self.scores.gradients
+        return (np.empty(0) if gradients is None else gradients).reshape(-1, len(self.point))
+
+    def _trusted_differences(self, central: bool) -> Array:
+        if central and self.is_tuned:
+            self._measure(always=True)
+        self._steps.is_stretched = self._forward_is_doubtful()
+        slopes = self._differences(central or self._steps.is_stretched)
+        # A function of few digits shows no change at all over steps that are meant for doubles.
+        if self._suspects_rounding and not self.is_tuned and self._is_level(slopes).mean() > 0.5:
+            self._suspects_rounding = False
+            if self._measure(always=False):
+                return self._differences(central=True)
+        return slopes
+
+    def _forward_is_doubtful(self) -> bool:
+        """Along a narrow valley the slope is tiny beside the errors that the steep sides cause."""
+        previous, self._previous = self._previous, (self.point, self.outputs[0])
+        if previous is None or not self.is_tuned or len(self.outputs) > 1:
+            return False
+        errors = np.sqrt(self.noise * np.abs(np.ravel(self._curvatures)))
+        doubt = (errors * np.abs(self.point - previous[0])).sum()
+        return bool(doubt > _DOUBT * abs(self.outputs[0] - previous[1]))
+
+    def _measure(self, always: bool) -> bool:
+        """Find the noise here, and tell whether the steps follow it now."""
+        point = self.point
+        if point.tobytes() == self._measured_at.tobytes():
+            return self.is_tuned
+        self._measured_at = point
+        self._steps.is_stretched = False
+        sizes = self._step_sizes()
+        # Unequal shares keep the line off the diagonals, along which a function may be level.
+        shares = 0.5 + 0.618 * np.arange(len(point)) % 1
+        room = np.where(self._upper - point > point - self._lower, self._upper, self._lower) - point
+        longest = np.clip(room, -0.1 * self.widths, 0.1 * self.widths) * shares / 1.5
+        step = sizes * shares * (0.1 if self.is_tuned else 4)
+        noise, coarseness = measure_noise(
+            lambda rows: self._changes(point + rows)[1], step, longest
+        )
+        magnitudes = np.abs(self.outputs)
+        is_coarse = noise > _ORDINARY_NOISE * magnitudes
+        if len(noise) > 1:  # A residual near zero is all cancellation; its changes show its digits.
+            is_coarse &= coarseness > 1e-3
+        if not (always or is_coarse.any()):
+            return False
+        if self.is_tuned and not noise.any():
+            return True
+        self._noise = np.fmax(noise, EPSILON * magnitudes)
+        self._steps.follow(self._weights(coarseness), sizes)
+        return True
+
+    def _is_level(self, slopes: Array) -> Array:
+        is_level: Array = slopes[:, 0] == 0
+        return is_level
+
+    def _weights(self, coarseness: Array) -> Array:
+        """The outputs with the fewest digits decide on the steps."""
+        decides = (coarseness >= 0.01 * coarseness.max()) & (self._noise > 0)
+        return np.where(decides, 1 / self._noise, 0.0)
+
+    def _step_sizes(self) -> Array:
+        ideal = None
+        if len(self.outputs) == 1 and np.ndim(self._curvatures):
+            ideal = np.sqrt(EPSILON * abs(self.outputs[0]) / np.abs(np.ravel(self._curvatures)))
+        return self._steps.at(self.point, ideal)
+
+    def _signed_steps(self) -> Array:
+        point = self.point
+        sizes = self._step_sizes()
+        if not self._steps.is_stretched:
+            self._latest_sizes = sizes
+        has_room = self._upper - point >= np.minimum(sizes, point - self._lower)
+        return np.where(has_room, sizes, -sizes)
 
     def _differences(self, central: bool) -> Array:
-        point = self.point
-        sizes = self._latest_sizes = self._step_sizes()
-        sizes = np.where(
-            self._upper - point >= np.minimum(sizes, point - self._lower), sizes, -sizes
-        )
-        columns = np.arange(len(point))
-        if not central:
-            steps, slopes = self._quotients(columns, sizes)
-            blocked = np.flatnonzero(~np.isfinite(slopes).all(axis=1))
-            if len(blocked):
-                steps[blocked], slopes[blocked] = self._quotients(blocked, -sizes[blocked])
-            return np.asarray(slopes - self._curvatures * steps)
-        steps, slopes = self._quotients(np.tile(columns, 2), np.concatenate([sizes, -sizes]))
-        (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
-        curvatures = (forward - backward) / (ahead - behind)
-        self._curvatures = np.where(np.isfinite(curvatures), curvatures, 0.0)
-        return np.where(np.isfinite(forward), forward - self._curvatures * ahead, backward)
+        if self.plane is not None:
+            return self._along_plane(self.plane, central)
+        if central or (self.is_tuned and not np.ndim(self._curvatures)):
+            return self._central()
+        sizes = self._signed_steps()
+        steps, slopes = self._quotients(np.arange(len(sizes)), sizes)
+        blocked = np.flatnonzero(~np.isfinite(slopes[:, np.isfinite(self.outputs)]).all(axis=1))
+        if len(blocked):
+            steps[blocked], slopes[blocked] = self._quotients(blocked, -sizes[blocked])
+        return np.asarray(slopes - self._curvatures * steps)
+
+    def _central(self) -> Array:
+        """Return central differences. A tuned step that proves far off is mended and redone."""
+        columns = np.arange(len(self.point))
+        result, bends = np.zeros((2, len(columns), len(self.outputs)))
+        for _ in range(_MOST_TUNINGS):
+            sizes = self._signed_steps()[columns]
+            steps, slopes = self._quotients(np.tile(columns, 2), np.concatenate([sizes, -sizes]))
+            (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
+            bend = (forward - backward) / (ahead - behind)
+            bends[columns] = bend = np.where(np.isfinite(bend), bend, 0.0)
+            result[columns] = np.where(np.isfinite(forward), forward - bend * ahead, backward)
+            first, second = result[columns] * ahead, bend * ahead**2
+            columns = self._steps.learn(self.point, columns, first, second, behind[:, 0] != 0)
+            if not len(columns):
+                break
+        self._curvatures = bends
+        return result
+
+    def _along_plane(self, plane: Plane, central: bool) -> Array:
+        """Fit the slopes to probes that were moved onto the plane. Across it they are zero."""
+        columns, normals = np.arange(len(self.point)), plane.normals(self.widths)
+        for _ in range(_MOST_TUNINGS):
+            sizes = np.diag(self._signed_steps())
+            offsets = np.vstack([sizes, -sizes]) if central or self.is_tuned else sizes
+            moves, changes = self._changes(self.point + offsets)
+            if not self.is_tuned:
+                break
+            ahead, behind = np.split(changes, 2)
+            # A wall bends a probe's way, and then the two are no longer opposite.
+            is_central = (np.abs(sum(np.split(moves, 2))) < 1e-3 * np.abs(sizes).max()).all(axis=1)
+            second = (ahead + behind) / 2
+            if not len(self._steps.learn(self.point, columns, ahead, second, is_central)):
+                break
+        known = np.isfinite(changes[:, np.isfinite(self.outputs)]).all(axis=1)
+        moves = moves[known] / self.widths
+        moves -= moves @ normals.T @ normals
+        fitted = np.linalg.pinv(moves, rcond=1e-6) @ changes[known]
+        return np.asarray(fitted / self.widths[:, None])
+
+    def _changes(self, points: Array) -> tuple[Array, Array]:
+        """Return the moves to the nearest allowed points, and the changes in the outputs."""
+        points = np.clip(points, self._lower, self._upper)
+        points = points if self.plane is None else self.plane.project(points)
+        return points - self.point, self.read(self._evaluate(points)) - self.outputs
 
     def _quotients(self, columns: Array, sizes: Array) -> tuple[Array, Array]:
         here = self.point[columns]
@@ -100,10 +264,4 @@ class Differences:
             for points in vary_singly(self.point, columns, there, self._batch_limit)
         ]
         steps = (there - here)[:, None]
-        return steps, (_outputs(Scores.join(parts)) - self.outputs) / steps
-
-
-def _outputs(scores: Scores) -> Array:
-    if scores.residuals is None:
-        return scores.values[:, None]
-    return np.column_stack([scores.values, scores.residuals])
+        return steps, (self.read(Scores.join(parts)) - self.outputs) / steps

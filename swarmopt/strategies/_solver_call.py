@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
 
+from swarmopt._core.scores import Columns
 from swarmopt.protocols import Array
 from swarmopt.strategies._differences import Differences
 
 _MOST_DENSE = 100
 # A call stays within this many widths of its origin, which matters only where a side is open.
-_STEP_LIMIT = 10.0
+STEP_LIMIT = 10.0
+# The first trial step, in learned lengths.
+_LEARNED_STEP = 30.0
 _MOST_TRIALS = 14
 # After this many trials SLSQP takes a step that gains nothing, and would creep on so for ever.
 _FAILED_SEARCH = 10
@@ -28,20 +32,25 @@ class Finished(Exception):
 
 
 class Solver(NamedTuple):
-    """The settings of ``LocalRefinement``."""
+    """The settings of ``LocalRefinement``, and a fit's ``loss`` and ``f_scale``."""
 
     method: str | None
     step: float | None
+    loss: dict[str, Any]
 
 
-class SolverCall:
-    """The solver's variables are widths from the point that the model is visiting."""
+class Call(ABC):
+    """The solver's variables are offsets from the point that the model is visiting.
+
+    They are in widths, or in lengths that have been learned.
+    """
 
     def __init__(
         self, model: Differences, margin: float, note: Callable[[tuple[Any, Any]], None]
     ) -> None:
         self._model, self._margin, self._note = model, margin, note
         self._origin, self._first = model.point, model.outputs
+        self._lengths = model.widths
         self._iterations = self._trials = self._failures = 0
         self.end = (model.point, model.scores)
         """The last iterate."""
@@ -50,30 +59,53 @@ class SolverCall:
     def hit_step_limit(self) -> bool:
         """Whether the call went as far as it may."""
         distances = np.abs(self.end[0] - self._origin) / self._model.widths
-        return bool(distances.max() > _STEP_LIMIT / 2)
+        return bool(distances.max() > STEP_LIMIT / 2)
+
+    @abstractmethod
+    def run(self, solver: Solver, carefully: bool) -> None:
+        """Call the solver."""
+
+    def _bounds(self) -> tuple[Array, Array]:
+        limit = STEP_LIMIT * self._model.widths
+        lower, upper = (np.clip(wall - self._origin, -limit, limit) for wall in self._model.walls)
+        return lower / self._lengths, upper / self._lengths
+
+    def _visit(self, z: Array) -> Array:
+        if not np.isfinite(z).all():
+            raise Finished
+        model = self._model
+        lower, upper = model.walls
+        point = np.minimum(np.maximum(self._origin + z * self._lengths, lower), upper)
+        return model.visit(point if model.plane is None else model.plane.project(point[None])[0])
+
+
+class QuasiNewtonCall(Call):
+    """One call of SLSQP or L-BFGS-B."""
 
     def run(self, solver: Solver, carefully: bool) -> None:
         """Call the solver, unless there is no slope to follow."""
         model, dim = self._model, len(self._origin)
-        if not np.isfinite(self._first).all():
+        # Under constraints_first an infeasible point has no value, and only the constraints lead.
+        self._restores = self._first[0] == math.inf and model.scores.key(0)[0] > 0
+        if not np.isfinite(self._first[int(self._restores) :]).all():
             return
-        slopes = np.abs(model.slopes(central=carefully) * model.widths)
-        steepness = slopes.max(axis=1)
+        slopes = model.slopes(central=carefully)
+        if (learned := model.natural_lengths()) is not None:
+            self._lengths = learned
+        steepness = np.abs(slopes * self._lengths).max(axis=1)
         if not 0 < steepness.max() < math.inf:
             return
         self._is_sloped = steepness > 0
         self._units = np.where(self._is_sloped, steepness, 1.0)
-        constraints = self._constraints()
+        constraints = self._constraints(slopes * self._lengths)
         # BFGS soon mends a Hessian that is too flat, but one that is too steep only slowly.
-        self._units[0] /= solver.step or (10 if constraints else 1e4)
-        lower, upper = (
-            np.clip((wall - self._origin) / model.widths, -_STEP_LIMIT, _STEP_LIMIT)
-            for wall in model.walls
-        )
-        method = solver.method or ("SLSQP" if constraints or dim <= _MOST_DENSE else "L-BFGS-B")
+        step = solver.step or (10 if constraints else 1e4)
+        self._units[0] /= step if learned is None else _LEARNED_STEP
+        method = solver.method or ("SLSQP" if dim <= _MOST_DENSE else "L-BFGS-B")
+        method = "SLSQP" if constraints else method  # The other knows only bounds.
         options: dict[str, Any] = {"maxiter": 10**6, "ftol": 1e-15 if constraints else 0.0}
         if method == "L-BFGS-B":
-            constraints, options = [], options | {"gtol": 0.0, "maxfun": 10**6, "maxcor": 20}
+            options |= {"gtol": 0.0, "maxfun": 10**6, "maxcor": 20}
             self._units[0] = steepness[0] or 1.0
         solve: Any = scipy.optimize.minimize
         with contextlib.suppress(Finished):
@@ -81,18 +113,18 @@ class SolverCall:
                 self._value,
                 np.zeros(dim),
                 jac=self._gradient,
-                bounds=scipy.optimize.Bounds(lower, upper),
+                bounds=scipy.optimize.Bounds(*self._bounds()),
                 constraints=constraints,
                 method=method,
                 options=options,
             )
 
     def _outputs(self, z: Array) -> Array:
-        if not np.isfinite(z).all():
+        model, outputs = self._model, self._visit(z)
+        if self._restores and not model.scores.key(0)[0]:
+            self.end = (model.point, model.scores)
             raise Finished
-        lower, upper = self._model.walls
-        point = self._origin + z * self._model.widths
-        return self._model.visit(np.minimum(np.maximum(point, lower), upper))
+        return outputs
 
     def _value(self, z: Array) -> float:
         self._trials += 1
@@ -101,36 +133,50 @@ class SolverCall:
         scaled = float((self._outputs(z)[0] - self._first[0]) / self._units[0])
         if self._trials > 2 and self._model.cannot_tell(self._model.point, self.end[0]):
             raise Finished
+        if self._restores:
+            return 0.0
         return scaled if scaled < _HUGE else _HUGE  # NaN too must look like a step too far.
 
     def _slopes(self, z: Array) -> Array:
         self._outputs(z)
         central = self._iterations % _CENTRAL_PERIOD == 0
-        slopes: Array = self._model.slopes(central) * self._model.widths / self._units[:, None]
+        slopes: Array = self._model.slopes(central) * self._lengths / self._units[:, None]
         return slopes
 
     def _gradient(self, z: Array) -> Array:
         self._failures = self._failures + 1 if self._trials > _FAILED_SEARCH else 0
         self._iterations, self._trials = self._iterations + 1, 0
-        if self._failures > 1 or not abs(self._outputs(z)[0]) < math.inf:
+        if self._failures > 1 or not (abs(self._outputs(z)[0]) < math.inf or self._restores):
             raise Finished
         self.end = (self._model.point, self._model.scores)
         self._note(self._model.scores.key(0))
         gradient: Array = self._slopes(z)[0]
         return gradient
 
-    def _constraints(self) -> list[dict[str, Any]]:
-        """Return SciPy's constraints. An equality is a band as wide as its tolerance."""
-        columns = self._model.scores.columns
+    def _constraints(self, slopes: Array) -> list[dict[str, Any]]:
+        """Return SciPy's constraints: the plane that all points lie in, and the others."""
+        columns, plane = self._model.scores.columns, self._model.plane
         if columns is None or not len(columns.names):
             return []
-        equalities = 1 + np.flatnonzero(columns.equalities)
-        rows = np.concatenate([np.arange(1, len(self._first)), equalities])
-        signs = np.repeat([-1.0, 1.0], [len(columns.names), len(equalities)])
-        units, is_band = self._units[rows], np.isin(rows, equalities)
-        slack = is_band * columns.tolerance / units
-        margins = np.where(is_band, np.minimum(self._margin, slack / 2), self._margin)
-        margins *= self._is_sloped[rows]
+        if plane is None:
+            return self._inequalities(columns, np.arange(len(columns.names)), slopes)
+        normals = plane.normals(self._lengths)
+        others = self._inequalities(columns, np.flatnonzero(~plane.covers(columns)), slopes)
+        return [{"type": "eq", "fun": lambda z: normals @ z, "jac": lambda _: normals}, *others]
+
+    def _inequalities(self, columns: Columns, chosen: Array, slopes: Array) -> list[dict[str, Any]]:
+        """Return the chosen constraints. An equality is a band as wide as its tolerance."""
+        if not len(chosen):
+            return []
+        equalities = 1 + chosen[columns.equalities[chosen]]
+        rows = np.concatenate([1 + chosen, equalities])
+        signs = np.repeat([-1.0, 1.0], [len(chosen), len(equalities)])
+        units = self._units[rows]
+        slack = (columns.equalities * columns.tolerance)[rows - 1] / units
+        bands = _band_widths(
+            signs * self._first[rows] / units + slack, (signs / units)[:, None] * slopes[rows]
+        )
+        margins = np.minimum(self._margin, bands / 4) * self._is_sloped[rows]
 
         def room(z: Array) -> Array:
             residuals = self._outputs(z)[rows]
@@ -142,3 +188,14 @@ class SolverCall:
         return [
             {"type": "ineq", "fun": room, "jac": lambda z: signs[:, None] * self._slopes(z)[rows]}
         ]
+
+
+def _band_widths(rooms: Array, slopes: Array) -> Array:
+    """Return how far each constraint lies from one with the opposite slopes; inf if there is none.
+
+    Two such make a band, however the user wrote them, and a margin must leave some of it.
+    """
+    rows = {row.tobytes(): index for index, row in enumerate(slopes.round(3) + 0.0)}
+    partners = np.array([rows.get(row.tobytes(), -1) for row in 0.0 - slopes.round(3)])
+    widths = rooms + rooms[partners]
+    return np.where((partners >= 0) & (widths >= 0), widths, math.inf)

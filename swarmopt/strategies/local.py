@@ -14,7 +14,7 @@ from swarmopt._run.search import Search, SearchSpace, of_run
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import Builtin, Script, ScriptedSearch
 from swarmopt.strategies._coroutine import as_script
-from swarmopt.strategies._descent import Descent
+from swarmopt.strategies._descent import Descent, uses_residuals
 from swarmopt.strategies._solver_call import Solver
 
 
@@ -22,11 +22,15 @@ from swarmopt.strategies._solver_call import Solver
 class LocalRefinement(Builtin):
     """A quasi-Newton descent by SciPy, inside the bounds, the constraints and the budget.
 
-    It uses ``jac`` if there is one, and else finite differences, evaluated as one batch. Integer
-    variables are held fixed. By default ``method`` is SLSQP, and L-BFGS-B for more than 100
-    variables without constraints. ``step`` is the length of SLSQP's first trial step, in widths.
-    The default is a very long one, which suits ill-conditioned problems; a short one keeps the
-    descent in the basin where it starts.
+    It uses ``jac`` if there is one, and else finite differences, evaluated as one batch, whose
+    steps adapt to the objective's digits. Integer variables are held fixed. In ``least_squares``
+    the solver is SciPy's trust-region one, which sees the residuals.
+
+    Args:
+        method: By default SLSQP, and L-BFGS-B for more than 100 variables. L-BFGS-B knows only
+            bounds, so with constraints SLSQP runs in its place.
+        step: The length of the first trial step, in widths. SLSQP's default is a very long one,
+            which suits ill-conditioned problems; a short one keeps to the basin of the start.
 
     >>> from scipy.optimize import rosen
     >>> from swarmopt import PSO
@@ -50,8 +54,10 @@ class LocalRefinement(Builtin):
 class _Search(ScriptedSearch):
     def __init__(self, part: LocalRefinement, space: SearchSpace, rng: np.random.Generator) -> None:
         self._has_gradient = space.context.functions.gradient is not None
+        objective = space.context.functions.objective.function
+        solver = Solver(part.method, part.step, objective.loss if uses_residuals(space) else {})
         # The solver's thread must not hold the search, or a dropped run would never be collected.
-        self._descent = Descent(Solver(part.method, part.step), space, self._has_gradient)
+        self._descent = Descent(solver, space, self._has_gradient)
         super().__init__(space, rng)
 
     def script(self) -> Script:

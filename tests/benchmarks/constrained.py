@@ -31,15 +31,26 @@ def ours(problem, seed, target, **arguments):
     return PSO(maxfev=EVALUATIONS, target=target, rng=seed).optimize(problem, **arguments).x
 
 
+def as_bands(problem, width, layout=lambda function: function):
+    """Return the constraints with each equality written as a range around its value."""
+    constraints = []
+    for each in problem.constraints:
+        band = width * np.equal(each.lb, each.ub)
+        limits = (each.lb - band, each.ub + band)
+        constraints.append(scipy.optimize.NonlinearConstraint(layout(each.fun), *limits))
+    return constraints
+
+
+def ours_with_bands(problem, seed, target, equality_tol):
+    arguments = {"bounds": problem.bounds, "constraints": as_bands(problem, equality_tol)}
+    return ours(lambda x: problem.evaluate_batch(x), seed, target, vectorized=True, **arguments)
+
+
 def theirs(problem, seed, target, equality_tol=0.0):
     def columns(function):
         return lambda points: function(points.T).T
 
-    constraints = []
-    for each in problem.constraints:
-        band = equality_tol * np.equal(each.lb, each.ub)
-        limits = (each.lb - band, each.ub + band)
-        constraints.append(scipy.optimize.NonlinearConstraint(columns(each.fun), *limits))
+    constraints = as_bands(problem, equality_tol, columns)
     options = {"constraints": constraints, "vectorized": True, "updating": "deferred"}
     options["integrality"] = getattr(problem, "integrality", None)
     with contextlib.suppress(ValueError):  # Its polish can fail on a NaN.
@@ -95,13 +106,16 @@ def mixed_integers(instances):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suites", nargs="+", default=["cec", "designs", "mixint"])
+    parser.add_argument("--suites", nargs="+", default=["cec", "bands", "designs", "mixint"])
     parser.add_argument("--instances", type=int, nargs="+", default=[1, 2], help="of bbob-mixint")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2], help="for CEC 2006")
     parser.add_argument("--alone", action="store_true", help="leave out the peer where possible")
     options = parser.parse_args()
     solvers = {"Auto": ours} | ({} if options.alone else {"differential_evolution": theirs})
     if "cec" in options.suites:
-        cec(solvers, seeds=range(3))
+        cec(solvers, options.seeds)
+    if "bands" in options.suites:
+        cec({"Auto, with bands": ours_with_bands}, options.seeds)
     if "designs" in options.suites:
         designs(solvers, seeds=range(10))
     if "mixint" in options.suites:
