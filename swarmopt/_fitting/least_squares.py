@@ -115,7 +115,7 @@ def least_squares(  # noqa: PLR0913, PLR0917
         bounds=walls.T,
         args=args,
         kwargs=kwargs,
-        jac=jacobian,
+        jac=None if arguments.get("constraints") else jacobian,  # SLSQP needs the cost's own.
         callback=callback,
         **arguments,
     )

@@ -71,6 +71,8 @@ class Jacobian:
 
     jac: Callable[..., Any]
 
+    returns_rows = True
+
     @np.errstate(all="ignore")
     def __call__(self, x: Array, *args: Any, **kwargs: Any) -> Array:
         """Return a row per residual and a column per parameter."""

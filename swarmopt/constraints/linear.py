@@ -46,13 +46,21 @@ class LinearEqualities:
                 rows = each.sources[each.equalities]
                 if 0 < len(rows) * space.dim <= _MOST_NUMBERS:
                     block = product.matrix[rows]
-                    blocks.append(block if isinstance(block, np.ndarray) else block.toarray())
+                    block = block if isinstance(block, np.ndarray) else block.toarray()
+                    if space.coding and block[:, space.coding.is_log].any():
+                        continue  # The search sees logarithms, in which it is not linear.
+                    blocks.append(block)
                     targets.append(each.limits[each.equalities])
                     names += np.array(each.names)[each.equalities].tolist()
         if not blocks:
             return None
         found = cls(np.vstack(blocks), np.concatenate(targets), names, space)
         return found if len(found._normals) else None
+
+    def errors(self, points: Array) -> Array:
+        """Return by how much each point misses each equality."""
+        errors: Array = np.abs(points @ self._matrix.T - self._targets)
+        return errors
 
     def covers(self, columns: Columns) -> Array:
         """Tell which columns of the residuals are these equalities."""

@@ -11,7 +11,6 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import SearchSpace
-from swarmopt.constraints.linear import LinearEqualities
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import RESOLUTION, Key, is_gain, is_negligible
 from swarmopt.strategies._coroutine import Evaluate
@@ -59,9 +58,7 @@ class Descent:
         self._columns = columns = np.flatnonzero(~free.is_integer)
         self._gradient_columns = free.project(np.arange(space.dim))[columns]
         self._free, self._is_open = free, not free.project(space.boxed)[columns].all()
-        self._equalities = linear = LinearEqualities.among(
-            space.context.functions.constraints, space.context.space
-        )
+        self._equalities = linear = space.context.equalities.linear
         self._is_fit = uses_residuals(space)
         self.model = (ResidualDifferences if self._is_fit else Differences)(
             self._score,
@@ -70,6 +67,7 @@ class Descent:
             free.batch_limit,
             Plane(self._project, linear.normals, linear.covers) if linear else None,
         )
+        self._starts = free.project(space.starts)[:, columns]
         self._best = Incumbent(self._whole[columns])
         self._iterations = 0
         self._iterates: list[tuple[Any, Any, Array]] = []
@@ -80,7 +78,10 @@ class Descent:
             return
         self._evaluate = evaluate
         model, best, margin = self.model, self._best, _FIRST_MARGIN
-        start = best.point if model.plane is None else self._project(best.point[None])[0]
+        start = best.point
+        if len(self._starts) > 1:
+            start = self._starts[self._score(self._starts).best()]
+        start = start if model.plane is None else self._project(start[None])[0]
         model.visit(start, self._known if (start == best.point).all() else None)
         best.offer(model.point[None], model.scores)
         is_constrained = model.scores.columns is not None

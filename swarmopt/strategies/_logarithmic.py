@@ -30,7 +30,8 @@ def spans_decades(space: Space, point: Array) -> Array:
     has_size = (np.abs(point) > 1 / WIDEST_START) & (np.abs(point) < WIDEST_START)
     chosen: Array = np.where(space.boxed, is_one_signed & (far / _WIDE_RATIO >= near), has_size)
     chosen[space.integers] = False
-    return chosen
+    chosen &= space.lower < space.upper
+    return chosen & ~space.coding.is_log if space.coding else chosen
 
 
 @dataclass(frozen=True)

@@ -72,9 +72,9 @@ class TrustRegionCall(Call):
                 self._jacobian,
                 bounds=(lower + self._shift, upper + self._shift),
                 ftol=4 * EPSILON if carefully else _FIRST_TOLERANCE,
-                xtol=None,
+                xtol=4 * EPSILON,
                 gtol=None,
-                max_nfev=10**6,
+                max_nfev=10**4,
                 **solver.loss,
             )
 

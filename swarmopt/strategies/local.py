@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
@@ -49,6 +50,24 @@ class LocalRefinement(Builtin):
     def start(self, space: Space, rng: np.random.Generator) -> Search:
         """Begin a descent from the starting point."""
         return _Search(self, of_run(space), rng)
+
+
+@dataclass(frozen=True)
+class ScreenedRefinement(LocalRefinement):
+    """A descent from the best of a sample: ``per_variable`` draws for each bounded variable.
+
+    In a box of many decades most points are so far off that a descent from them only crawls.
+    """
+
+    per_variable: int = 5
+
+    def start(self, space: Space, rng: np.random.Generator) -> Search:
+        """Draw the sample around the starting point's other variables."""
+        columns = np.setdiff1d(np.flatnonzero(space.boxed), space.integers)
+        points = space.starts[:1].repeat(1 + min(self.per_variable * len(columns), 100), axis=0)
+        low, high = space.start_lower[columns], space.start_upper[columns]
+        points[1:, columns] = rng.uniform(low, high, (len(points) - 1, len(columns)))
+        return _Search(self, dataclasses.replace(of_run(space), starts=points), rng)
 
 
 class _Search(ScriptedSearch):

@@ -1,0 +1,88 @@
+"""An expression in the columns of a table, whose other names are parameters."""
+
+from __future__ import annotations
+
+import ast
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from swarmopt.expressions import operations, terms
+from swarmopt.expressions.compiler import Compiler
+from swarmopt.expressions.source import Source
+from swarmopt.expressions.terms import Term
+from swarmopt.protocols import Array
+
+
+class Model:
+    """A formula such as ``a*exp(-b*t) + c``. In a column's name, ``_`` stands for any other sign.
+
+    ``pi`` is the constant, and so is ``e`` where it is raised to a power.
+    """
+
+    def __init__(self, text: str, available: Sequence[str]) -> None:
+        self.text, names = text, _free_names(Source(text))
+        spellings = {re.sub(r"\W+", "_", name).strip("_"): name for name in available}
+        spellings |= {name: name for name in available}
+        self.columns = {name: spellings[name] for name in names if name in spellings}
+        """The table's name for each column in the text."""
+        self.parameters = [name for name in names if name not in spellings]
+        if not (self.columns and self.parameters):
+            raise ValueError(
+                f"model: got {text!r}; must use at least one parameter and one of the columns "
+                f"{', '.join(available)}"
+            )
+
+    def on(self, columns: Mapping[str, Array]) -> Curve:
+        """Return the model at these rows, which are given by the table's names."""
+        return Curve(self, {name: columns[column] for name, column in self.columns.items()})
+
+
+class Curve:
+    """A model's values at fixed rows, as a function of the parameters."""
+
+    def __init__(self, model: Model, columns: dict[str, Array]) -> None:
+        self._model, self._columns = model, columns
+        self._count = len(next(iter(columns.values())))
+        source = Source(model.text)
+        names = {name: terms.number(value) for name, value in operations.CONSTANTS.items()}
+        names |= {name: Term(_picking(at)) for at, name in enumerate(model.parameters)}
+        names |= {name: Term(_giving(cells), self._count) for name, cells in columns.items()}
+        self._compiler = Compiler(source, len(model.parameters), names)
+        self._term = self._compiler.build(source.body)
+        if self._term.length not in (None, self._count):
+            raise source.error(source.body, "a model must give one number for each row")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Curve, (self._model, self._columns)
+
+    @np.errstate(all="ignore")
+    def __call__(self, parameters: Array) -> Array:
+        """Return one value per row."""
+        values = self._term.evaluate(self._compiler.scope(parameters[None]))
+        return np.broadcast_to(values[0], self._count).astype(float)
+
+
+def _picking(index: int) -> Callable[[terms.Scope], Array]:
+    return lambda scope: scope["x"][:, index : index + 1]
+
+
+def _giving(cells: Array) -> Callable[[terms.Scope], Array]:
+    return lambda _: cells[None]
+
+
+def _free_names(source: Source) -> list[str]:
+    """Return the names that are no function, constant or definition, in the order of the text."""
+    trees = [*(value for _, value in source.definitions), source.body]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
+    taken = {"pi", *(name.id for name, _ in source.definitions)}
+    skipped: list[ast.AST] = []
+    for node in nodes:
+        match node:
+            case ast.Call(func) | ast.Attribute(func) | ast.BinOp(ast.Name("e") as func, ast.Pow()):
+                skipped.append(func)
+    names = [node for node in nodes if isinstance(node, ast.Name) and node not in skipped]
+    ordered = sorted(names, key=lambda node: node.col_offset)
+    return list(dict.fromkeys(node.id for node in ordered if node.id not in taken))
