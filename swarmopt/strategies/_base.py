@@ -20,6 +20,7 @@ Script: TypeAlias = Generator[Array, Scores, None]
 
 # Values that differ by less than this share of their size differ by rounding alone.
 RESOLUTION = 1e-14
+_WILD = 1e3
 
 
 class Builtin:
@@ -100,6 +101,16 @@ class ScriptedSearch(BuiltinSearch):
             self._asked = self._script.send(scores)
         except StopIteration:
             self.done = True
+
+
+def opening_spread(values: Array) -> float:
+    """Return the objective's scale: how far the median of its first values lies above the least.
+
+    Where most values are astronomical, as exponentials make them, the best few tell more.
+    """
+    least = np.sort(values[np.isfinite(values)])[:3]
+    ceiling = _WILD * float(max(abs(least[0]), least[-1] - least[0])) if len(least) else 0.0
+    return float(min(Scores(values).spread(), ceiling or np.inf))
 
 
 def is_negligible(gain: float, value: float, tol: float, spread: float) -> bool:

@@ -16,8 +16,9 @@ from swarmopt.strategies._base import RESOLUTION, Key, is_gain, is_negligible
 from swarmopt.strategies._coroutine import Evaluate
 from swarmopt.strategies._differences import Differences, Plane
 from swarmopt.strategies._free_variables import FreeVariables
-from swarmopt.strategies._solver_call import Finished, QuasiNewtonCall, Solver
+from swarmopt.strategies._solver_call import Call, Finished, QuasiNewtonCall, Solver
 from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall
+from swarmopt.strategies._valley import Valley
 
 _MOST_CALLS = 4
 _MOST_ITERATIONS = 1000
@@ -25,6 +26,8 @@ _MOST_NUMBERS = 2**22
 # A trust-region call that has converged leaves at most this share of the cost to gain.
 _LAST_DIGITS = 1e-3
 _WINDOW = 5
+# The periods that a step along a valley gets to find the floor again.
+_CORRECTION = 1.5
 # After this many iterations, and five per variable, a descent is worth better differences.
 _LONG = 30
 # It is hopeless if it would not catch up in this many windows like the last.
@@ -69,7 +72,10 @@ class Descent:
         )
         self._starts = free.project(space.starts)[:, columns]
         self._best = Incumbent(self._whole[columns])
-        self._iterations = 0
+        self._iterations = self._corrected_at = 0
+        self._valley, self._is_crawling = Valley(self.model.widths), False
+        # The iterations between two points of the path. BFGS needs more, to learn its Hessian.
+        self._period = 5 if self._is_fit else 8 + 2 * len(columns)
         self._iterates: list[tuple[Any, Any, Array]] = []
 
     def run(self, evaluate: Evaluate) -> None:
@@ -92,9 +98,11 @@ class Descent:
         if self._is_open and not is_constrained and math.isfinite(best.key[1]):
             model.tune(always=True)  # Without a box, nothing else tells the variables' scales.
         for number in range(_MOST_CALLS):
-            before, origin, self._iterates = best.key, model.point, []
-            call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(model, margin, self._note)
-            call.run(self._solver, carefully=number > 0)
+            before, origin = best.key, model.point
+            call = self._call(margin, carefully=number > 0)
+            while self._is_crawling:
+                self._step_along_valley()
+                call = self._call(margin, carefully=number > 0)
             # With constraints the last iterate is the place to go on from, feasible or not.
             point, scores = call.end if is_constrained else (best.point, best.scores)
             violation, value = scores.key(0)
@@ -112,6 +120,26 @@ class Descent:
                 margin *= 100 if violation else 1
             elif self._is_fit:
                 self.reach = min(self.reach, _LAST_DIGITS * value)
+
+    def _call(self, margin: float, *, carefully: bool) -> Call:
+        call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(self.model, margin, self._note)
+        self._iterates = []
+        call.run(self._solver, carefully)
+        return call
+
+    def _step_along_valley(self) -> None:
+        """Predict and correct for as long as that leads lower, then return to the best point."""
+        model, best, goes_on = self.model, self._best, True
+        while goes_on and self._iterations < self._most_iterations:
+            before, ahead = best.key, np.clip(self._valley.predict(), *model.walls)
+            if not np.isfinite(ahead).all():
+                break
+            model.visit(ahead)
+            self._corrected_at = self._iterations + round(self._period * _CORRECTION)
+            self._call(0.0, carefully=not self._is_fit)
+            goes_on = self._valley.goes_on(best.point if best.key < before else None)
+        self._is_crawling = False
+        model.visit(best.point, best.scores)
 
     def _tunes(self) -> bool:
         """Before giving up, see whether the steps were wrong for the noise or for the scales."""
@@ -144,6 +172,17 @@ class Descent:
             self._best.offer(points, scores)
         return scores
 
+    def _watch_valley(self) -> None:
+        """End the call if it crawls, or has had its time to correct a step along the valley."""
+        if self._is_crawling:
+            if self._iterations >= self._corrected_at:
+                raise Finished
+        elif self._iterations % self._period == 0 and self.model.scores.columns is None:
+            is_long = self._is_fit or self.model.is_tuned
+            self._is_crawling = self._valley.is_crawling(self.model.point) and is_long
+            if self._is_crawling:
+                raise Finished
+
     def _note(self, key: Key) -> None:
         """Hear of an iterate, and end the call if the last few have gone nowhere."""
         self._iterations += 1
@@ -152,11 +191,12 @@ class Descent:
             raise Finished
         if self._iterations == _LONG + 5 * len(self._columns) and self.model.scores.columns is None:
             self.model.tune(always=True)
+        self._watch_valley()
         if len(self._iterates) < _WINDOW:
             return
         violations, values, points = zip(*self._iterates, strict=True)
         gain = max(values) - min(values)
-        if self.model.scores.columns is None:
+        if self.model.scores.columns is None and not self._is_crawling:
             self.reach = _OPTIMISM * gain
         nears_feasibility = 0 < violations[-1] < 0.9 * min(violations[:-1])
         is_level = is_negligible(gain, key[1], self._resolution, self._spread)

@@ -10,6 +10,7 @@ import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import WIDEST_START, Space
+from swarmopt._core.swarm import Swarm
 from swarmopt._run.search import Search, SearchSpace, of_run
 from swarmopt.protocols import Array, Strategy
 from swarmopt.strategies._base import Builtin
@@ -19,6 +20,9 @@ _WIDE_RATIO = 1e3
 # Beyond an open side a start may go this many times as far from zero as its region reaches,
 # much as a descent on the plain scale does, and this many times nearer than its first point.
 _FURTHER, _NEARER = 20.0, 1e12
+# A descent from the user's guess may need a thousand iterations in a curved valley. It is favoured
+# and never given up, unless a variable shrinks by this factor, as one of the wrong sign does.
+_URGENCY, _VANISHING = 6.0, 1e-4
 # Where a side is open, starts lie within these numbers of decades of a guess, in turn.
 _OPEN_DECADES = (0.0, 1.0, 0.1, 2.0, 0.3)
 
@@ -116,6 +120,9 @@ class _Search(Search):
         )
         inner: Any = policy.start(logs, rng)
         self._inner: Search = inner
+        self._first, guesses = space.starts[0], space.context.space.starts[:1]
+        is_guess = len(guesses) > 0 and np.allclose(guesses[0], self._first, 1e-12, 0)
+        self._follows_guess = is_guess and space.start.scores is None and not inner.is_population
         self._mirror()
 
     def ask(self) -> Array:
@@ -132,6 +139,10 @@ class _Search(Search):
             scores = dataclasses.replace(scores, gradients=gradients)
         self._inner.tell(self._scale.to_logs(points), scores)
         self._mirror()
+        kept = np.abs(points[0]) >= _VANISHING * np.abs(self._first)
+        self.urgency = 1.0
+        if self._follows_guess and kept[self._scale.columns].all():
+            self.reach, self.urgency = np.inf, _URGENCY
 
     def close(self) -> None:
         self._inner.close()
@@ -146,3 +157,17 @@ class _Search(Search):
     def _mirror(self) -> None:
         for name in ("done", "reach", "wants_gradients", "repeats", "is_population"):
             setattr(self, name, getattr(self._inner, name))
+
+
+class OverDecades:
+    """Opens with most points spread evenly over the decades of a box, and the rest uniformly."""
+
+    def positions(self, swarm: Swarm) -> Array:
+        """Return one row per particle."""
+        space, points = swarm.space, swarm.uniform_points()
+        scale = _Scale(space, np.where(space.boxed, space.start_lower, 0.0))
+        low, high = scale.region(space.start_lower, space.start_upper)
+        rows = points[len(points) // 4 :]
+        drawn = scale.to_points(swarm.rng.uniform(low, high, rows.shape))
+        rows[:, scale.columns] = drawn[:, scale.columns]
+        return points

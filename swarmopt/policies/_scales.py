@@ -1,0 +1,50 @@
+"""What ``Auto`` changes for a fit, and for variables whose order of magnitude is in question."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from swarmopt._run.search import SearchSpace
+from swarmopt.strategies import CMAES, CoordinateSearch, LocalRefinement, Portfolio, Restarts
+from swarmopt.strategies._descent import uses_residuals
+from swarmopt.strategies._logarithmic import Logarithmic, spans_decades
+from swarmopt.strategies.local import ScreenedRefinement
+
+# The shares were tuned on seeds 0 to 2 of the fits in tests/benchmarks/fits.py.
+_SCREENED, _NEARBY = ScreenedRefinement(step=0.1), LocalRefinement(step=0.05)
+_ON_LOGARITHMS: dict[str, tuple[Any, float, float]] = {  # The share without and with residuals.
+    "log_multistart": (Restarts(Logarithmic(_SCREENED)), 1.0, 1.0),
+    "log_hopping": (Restarts(Logarithmic(_NEARBY), redraw=3), 0.3, 0.7),
+    "log_cmaes": (Restarts(Logarithmic(CMAES(crowd=2))), 0.15, 0.05),
+    "log_coordinate": (Logarithmic(CoordinateSearch()), 0.2, 0.2),
+}
+_ON_RESIDUALS = {
+    "local": (LocalRefinement(), 1.0),
+    "multistart": (Restarts(_SCREENED), 1.0),
+    "basin_hopping": (Restarts(_NEARBY, redraw=3), 0.7),
+}
+# Beside descents that see the residuals, the other parts keep this much of their shares.
+_BLIND = 0.15
+# Beside the parts on logarithms, the others keep this much.
+_PLAIN = 0.3
+
+
+def adapted(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
+    """Return the portfolio with the parts and shares that the problem's scales call for."""
+    assert portfolio.names is not None
+    assert portfolio.shares is not None
+    pairs = zip(portfolio.parts, portfolio.shares, strict=True)
+    rows: dict[str, tuple[Any, float]] = dict(zip(portfolio.names, pairs, strict=True))
+    if is_fit := uses_residuals(space):
+        rows = _reduced(rows, _BLIND) | _ON_RESIDUALS
+    # Linear equalities are not linear in the logarithms.
+    if spans_decades(space, space.fallback()).any() and space.context.equalities.linear is None:
+        added = {name: (part, row[is_fit]) for name, (part, *row) in _ON_LOGARITHMS.items()}
+        rows = _reduced(rows, _PLAIN) | added
+    parts, shares = zip(*rows.values(), strict=True)
+    return dataclasses.replace(portfolio, parts=parts, shares=shares, names=list(rows))
+
+
+def _reduced(rows: dict[str, tuple[Any, float]], factor: float) -> dict[str, tuple[Any, float]]:
+    return {name: (part, factor * share) for name, (part, share) in rows.items()}
