@@ -4,7 +4,18 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
-__all__ = ["MOPSO", "PSO", "Auto", "Evaluation", "Result", "Run", "Swarm", "minimize"]
+__all__ = [
+    "MOPSO",
+    "PSO",
+    "Auto",
+    "Evaluation",
+    "Result",
+    "Run",
+    "Swarm",
+    "curve_fit",
+    "least_squares",
+    "minimize",
+]
 
 _HOMES = {
     "Auto": "policies",
@@ -14,6 +25,8 @@ _HOMES = {
     "Result": "_run.result",
     "Run": "_run.ask_tell",
     "Swarm": "_core.swarm",
+    "curve_fit": "_fitting.curve_fit",
+    "least_squares": "_fitting.least_squares",
     "minimize": "scipy_api",
 }
 _MODULES = (
@@ -25,6 +38,8 @@ _MODULES = (
 if TYPE_CHECKING:
     from swarmopt._core.evaluation import Evaluation
     from swarmopt._core.swarm import Swarm
+    from swarmopt._fitting.curve_fit import curve_fit
+    from swarmopt._fitting.least_squares import least_squares
     from swarmopt._run.ask_tell import Run
     from swarmopt._run.result import Result
     from swarmopt.mopso import MOPSO

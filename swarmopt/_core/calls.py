@@ -57,7 +57,7 @@ class UserFunction:
         if coding is not None and isinstance(answer, Mapping):
             answer = [answer.get(name, 0.0) for name in coding.names or ()]
         slopes = as_numbers(self.name, answer, points=point).ravel()
-        if slopes.size != point.size:
+        if slopes.size != point.size and not getattr(self.function, "returns_rows", False):
             raise ValueError(
                 f"{self.name}: returned {slopes.size} numbers for one point; expected {point.size}"
             )

@@ -25,8 +25,8 @@ class Columns(NamedTuple):
     names: tuple[str, ...]
     equalities: Array
     """True where the residual should be zero; elsewhere it should be at most zero."""
-    tolerance: float
-    """How far an equality may be off."""
+    tolerance: float | Array
+    """How far an equality may be off: one number, or one for each column."""
     returned: int = 0
     """How many of the last columns come from the objective's ``Evaluation``."""
 

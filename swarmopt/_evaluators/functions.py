@@ -50,6 +50,11 @@ class Functions:
         return self.objective.function is None
 
     @property
+    def is_fit(self) -> bool:
+        """Whether each point's ``info`` holds the residuals of a fit, and ``jac`` their slopes."""
+        return getattr(self.objective.function, "returns_residuals", None) is True
+
+    @property
     def is_batched(self) -> bool:
         """Whether one call scores many points."""
         return bool(self.objective.layout or (self.compiled_batch and not self.skips_errors))

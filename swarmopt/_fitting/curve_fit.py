@@ -20,7 +20,7 @@ from swarmopt._fitting.uncertainty import covariance
 from swarmopt.protocols import Array
 
 
-def curve_fit(  # noqa: PLR0913, PLR0917
+def curve_fit(
     f: Callable[..., Any],
     xdata: Any,
     ydata: ArrayLike,
@@ -150,7 +150,9 @@ def _read_data(xdata: Any, ydata: Any, sigma: Any, omits: bool, checks_x: bool) 
     if omits:
         x = np.array(x, float)
         if x.shape[-1:] != y.shape:
-            raise ValueError(f"xdata: got shape {x.shape}; its last axis must match ydata's {len(y)}")
+            raise ValueError(
+                f"xdata: got shape {x.shape}; its last axis must match ydata's {len(y)}"
+            )
         kept = ~(np.isnan(y) | np.isnan(x).reshape(-1, len(y)).any(axis=0))
         x, y, spread = x[..., kept], y[kept], spread[np.ix_(*[kept] * spread.ndim)]
     for name, numbers in {"ydata": y, "xdata": x if is_numeric and checks_x else 0}.items():

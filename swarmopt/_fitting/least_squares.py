@@ -27,7 +27,7 @@ _ARGUMENTS = ("checkpoint", "constraints", "equality_tol", "on_error", "timeout"
 _FAILURES = {"callback": -2, "interrupt": -2}
 
 
-def least_squares(  # noqa: PLR0913, PLR0917
+def least_squares(
     fun: Callable[..., Any],
     x0: ArrayLike | None = None,
     jac: Callable[..., Any] | str = "2-point",

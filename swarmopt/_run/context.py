@@ -12,6 +12,7 @@ from swarmopt._core import checks, digits
 from swarmopt._core.scores import Scores
 from swarmopt._evaluators.device import DeviceFunctions
 from swarmopt._evaluators.team import Team
+from swarmopt._run.equalities import Equalities
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.known import read_known
 from swarmopt._run.specification import Specification
@@ -32,6 +33,7 @@ class Context:
         self.space, self.functions = spec.space, spec.functions
         if spec.device is not None:
             self.functions = DeviceFunctions(spec.functions, spec.device)
+        self.equalities = Equalities(spec)
         self.run_id = uuid.uuid4().hex
         # The run gets a generator of its own, so that nobody else's draws disturb it.
         seed = checks.generator(settings.rng).integers(2**63, size=2)
@@ -79,7 +81,8 @@ class Context:
         """Return scores as a search gets them: with all columns, and without notes."""
         if scores.layout != self.layout.layout:
             scores = scores.widened(self.layout, violation)
-        return scores.without_notes()
+        # The info of a fit is its residuals, which the search does need.
+        return scores if self.functions.is_fit else scores.without_notes()
 
     def unknown_scores(self) -> Scores:
         """Return the scores of one point that has no value."""

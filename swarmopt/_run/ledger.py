@@ -54,7 +54,7 @@ class Ledger:
 
     def add(self, request: Request) -> Batch:
         """Open a batch."""
-        points = self._context.space.snap(request.points)
+        points = self._context.equalities.place(request.points)
         batch = Batch(next(self._numbers), points, request.with_gradients, request.tag)
         self.batches[batch.number] = batch
         return batch
@@ -166,6 +166,7 @@ class Ledger:
 
     def _count(self, batch: Batch, first: int, scores: Scores) -> None:
         context, count = self._context, len(scores)
+        scores = context.equalities.judged(scores)
         batch.add(first, scores)
         self._budget.nfev += count
         self._recalls = max(0, self._recalls - _RECALLS_PER_CALL * count)

@@ -187,6 +187,7 @@ class Loop:
             "best": self._best.save_state(),
             "search": self.search.save_state(),
             **self.ledger.save_state(),
+            "equalities": self.context.equalities.save_state(),
             "nfail": self._budget.nfail,
             "layout": self.context.layout,
             "has_info": self.context.has_info,
@@ -197,6 +198,7 @@ class Loop:
         """Continue from a saved state. The search must be newly built."""
         self._budget.nit, self._budget.nfev = state["nit"], state["nfev"]
         self._budget.set_elapsed(state["seconds"])
+        self.context.equalities.load_state(state.get("equalities", {"tolerances": {}}))
         self._budget.nfail = state.get("nfail", 0)
         self.context.has_info |= state.get("has_info", False)
         with self.arithmetic():
@@ -275,7 +277,8 @@ class Loop:
         for batch in [batch for batch in batches.values() if not batch.missing]:
             if self.stop is not None:
                 return
-            scores = batch.scores()
+            context.equalities.learn_sizes(scores := batch.scores())
+            scores = context.equalities.judged(scores)
             if not context.is_as_completed:
                 self._best.offer(batch.points, scores)
             self._fit_search_to_constraints()

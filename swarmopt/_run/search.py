@@ -71,6 +71,8 @@ class Search(Stateful, ABC):
     done = False
     reach = math.inf
     """A generous guess at how much lower its best value may yet go."""
+    urgency = 1.0
+    """In a portfolio, its evaluations count this many times less against its share."""
     wants_gradients = False
     """Whether the batch just asked for should come with gradients."""
     is_population = True

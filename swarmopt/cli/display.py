@@ -12,13 +12,13 @@ import numpy as np
 from swarmopt._run.result import Result
 from swarmopt.comparison import Standings
 from swarmopt.comparison.standings import SIGNIFICANCE, columns
-from swarmopt.tables import Fit
+from swarmopt.tables import Fit, ModelFit
 
 _MOST_FRONT_ROWS = 10
 _MOST_NUMBERS = 1000
 
 
-def as_text(outcome: Result | Fit | Standings) -> str:
+def as_text(outcome: Result | Fit | ModelFit | Standings) -> str:
     """Return the report."""
     if isinstance(outcome, Standings):
         return (
@@ -27,6 +27,8 @@ def as_text(outcome: Result | Fit | Standings) -> str:
         )
     if isinstance(outcome, Fit):
         return _fit_text(outcome)
+    if isinstance(outcome, ModelFit):
+        return _model_text(outcome)
     if np.ndim(outcome.fun):
         return f"{_front_text(outcome)}\n\n{columns(_ending(outcome))}"
     found = [["point", _numbers(outcome.x)], ["value", str(outcome.fun)]]
@@ -37,7 +39,7 @@ def as_json(outcome: Any) -> str:
     """Return strict JSON, in which mpfr numbers, infinities and NaN are strings."""
     if isinstance(outcome, Standings):
         outcome = {name: getattr(outcome, name) for name in ("summaries", "duels", "trials")}
-    if isinstance(outcome, Fit):
+    if isinstance(outcome, Fit | ModelFit):
         outcome = {name: value for name, value in vars(outcome).items() if name[0] != "_"}
     return json.dumps(_plain(outcome))
 
@@ -100,6 +102,23 @@ def _fit_text(fit: Fit) -> str:
         title = f"Logistic regression: log odds of {fit.classes[1]!r} against {fit.classes[0]!r}"
         rows = rows[1:]
     return f"{title}\n{columns(rows)}\n\n{columns([*_quality(fit), *_ending(fit.result)])}"
+
+
+def _model_text(fit: ModelFit) -> str:
+    rows = [["", " value", "standard error"]]
+    for name, value in fit.parameters.items():
+        error = fit.standard_errors[name]
+        rows.append(
+            [name, f"{value: .10g}", f"{error:.4g}" if error < math.inf else "undetermined"]
+        )
+    dropped = f"; dropped {fit.dropped_rows} with a missing value" * bool(fit.dropped_rows)
+    quality = [
+        ["read", f"{fit.rows} rows{dropped}"],
+        ["sum of squares", f"{fit.sum_of_squares:.10g}"],
+        ["residual SD", f"{fit.residual_sd:.6g}"],
+    ]
+    ending = columns([*quality, *_ending(fit.result)])
+    return f"{fit.target} = {fit.model}\n{columns(rows)}\n\n{ending}"
 
 
 def _quality(fit: Fit) -> list[list[str]]:

@@ -11,7 +11,7 @@ from typing import NoReturn
 COMMANDS = {
     "minimize": "minimise a problem of the suite, an expression, or file.py:function",
     "run": "do what a TOML or INI run file says",
-    "fit": "fit logistic or softmax regression to a CSV file",
+    "fit": "fit a formula, or logistic or softmax regression, to a CSV file",
     "compare": "compare policies and SciPy's global optimisers on equal budgets",
     "plot": "draw a recorded run",
     "export": "write a recorded run as CSV",

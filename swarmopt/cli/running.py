@@ -30,6 +30,8 @@ _MANY_WORDS = (
     "x0",
     "integrality",
     "contestants",
+    "guess",
+    "limits",
     "features",
     "ignore",
     "categorical",

@@ -23,19 +23,23 @@ FUNCTIONS = (*ops.ELEMENTWISE, *ops.REDUCTIONS, *ops.REARRANGEMENTS, *ops.SYNONY
 _SMALL_POWERS = range(2, 17)
 
 
+def _point_names(source: Source, dim: int) -> dict[str, Term]:
+    # The indices take memory, and a slip such as x[9999999999] can make them many.
+    count = dim if re.search(r"\b[iI]\b", source.text) else 1
+    return {
+        "x": Term(operator.itemgetter("x"), dim),
+        "d": terms.number(dim),
+        "i": terms.constant(lambda s: np.arange(count) * ops.filled(1, s["x"]), count),
+    }
+
+
 class Compiler:
     """Builds the terms of one text for points of ``dim`` variables, checking every length."""
 
-    def __init__(self, source: Source, dim: int) -> None:
+    def __init__(self, source: Source, dim: int, names: dict[str, Term] | None = None) -> None:
         self._source = source
         self._names = {name: terms.number(value) for name, value in ops.CONSTANTS.items()}
-        self._names |= {
-            "x": Term(operator.itemgetter("x"), dim),
-            "d": terms.number(dim),
-        }
-        # The indices take memory, and a slip such as x[9999999999] can make them many.
-        count = dim if re.search(r"\b[iI]\b", source.text) else 1
-        self._names["i"] = terms.constant(lambda s: np.arange(count) * ops.filled(1, s["x"]), count)
+        self._names |= _point_names(source, dim) if names is None else names
         self._definitions: list[tuple[str, Term]] = []
         for name, value in source.definitions:
             if name.id in self._names:

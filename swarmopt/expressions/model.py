@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.expressions import operations, terms
+from swarmopt.expressions import terms
 from swarmopt.expressions.compiler import Compiler
 from swarmopt.expressions.source import Source
 from swarmopt.expressions.terms import Term
@@ -47,8 +47,7 @@ class Curve:
         self._model, self._columns = model, columns
         self._count = len(next(iter(columns.values())))
         source = Source(model.text)
-        names = {name: terms.number(value) for name, value in operations.CONSTANTS.items()}
-        names |= {name: Term(_picking(at)) for at, name in enumerate(model.parameters)}
+        names = {name: Term(_picking(at)) for at, name in enumerate(model.parameters)}
         names |= {name: Term(_giving(cells), self._count) for name, cells in columns.items()}
         self._compiler = Compiler(source, len(model.parameters), names)
         self._term = self._compiler.build(source.body)

@@ -4,6 +4,7 @@ Each function returns the figure, and draws on ``ax`` if it is given. None touch
 """
 
 from swarmopt.plots.curves import convergence, diversity, potential, statistic
+from swarmopt.plots.fits import model_fit
 from swarmopt.plots.landscape import animation, contour
 from swarmopt.plots.outcomes import comparison, front
 
@@ -14,6 +15,7 @@ __all__ = [
     "convergence",
     "diversity",
     "front",
+    "model_fit",
     "potential",
     "statistic",
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from swarmopt._core import checks
 from swarmopt._core.space import Space
 from swarmopt._run.search import MainSearch, of_run
+from swarmopt.policies._scales import adapted
 from swarmopt.policies.lbest import LBest
 from swarmopt.protocols import Policy, Strategy
 from swarmopt.strategies import (
@@ -80,4 +81,4 @@ class Auto:
             mixed=space.integers.size > 0,
             choices=space.choices.size > 0,
         )
-        return portfolio.start(space, rng)
+        return adapted(portfolio, of_run(space)).start(space, rng)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmopt import PSO, tables
-from swarmopt.runfiles import memory
+from swarmopt.runfiles import memory, models
 from swarmopt.runfiles.engines import launched_rank
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
@@ -15,16 +15,19 @@ from swarmopt.tables.predictions import write_predictions
 _READING = ("delimiter", "decimal", "encoding", "header", "quote", "keep_rows", "exact_labels")
 
 
-def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit:
+def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit | tables.ModelFit:
     """Fit the model. Whatever is wrong with either table shows before the search begins."""
     settings.require("data", "target")
     with settings.blame():
+        models.require_one_kind(settings)
         output = _predictions_path(settings)
         table = _read(settings, "data")
         other = _read(settings, "predict") if output else None
         if other is not None:
             other = other._numbered_like(table, settings.get("target"))
         memory.require_room(settings.get("n_particles"), len(table.columns))
+        if "model" in settings:
+            return models.run_model_fit(settings, table, watchers)
         sitting = Sitting(settings, watchers)
         with sitting.optimizer(PSO, without=("target",)) as optimizer:
             fit = tables.fit(

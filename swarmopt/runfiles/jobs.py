@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from swarmopt import MOPSO, PSO, tables
 from swarmopt._run.result import Result
@@ -15,8 +15,10 @@ from swarmopt.runfiles.formats import Entry, read_entries
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
 
+Outcome: TypeAlias = Result | tables.Fit | tables.ModelFit | Standings
 
-def run_file(path: str | os.PathLike[str], **overrides: Any) -> Result | tables.Fit | Standings:
+
+def run_file(path: str | os.PathLike[str], **overrides: Any) -> Outcome:
     """Do what the TOML or INI file says. Keywords replace its keys.
 
     The result is that of ``optimize``, ``tables.fit`` or ``comparison.compare``, by the file's
@@ -30,7 +32,7 @@ def carry_out(
     settings: Settings,
     watchers: Iterable[Any] = (),
     progress: Callable[[list[Any]], Iterable[Any]] = iter,
-) -> Result | tables.Fit | Standings:
+) -> Outcome:
     """Run the job. ``watchers`` are callbacks for one run; ``progress`` wraps a list of many."""
     if settings.command == "compare":
         return contests.run_comparison(settings, progress)

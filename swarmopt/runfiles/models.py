@@ -14,7 +14,15 @@ from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
 
 _OWN_KEYS = ("guess", "limits", "sigma", "plot")
-_CLASSIFIERS_KEYS = ("features", "ignore", "categorical", "l2", "test_share", "predict", "precision")
+_CLASSIFIERS_KEYS = (
+    "features",
+    "ignore",
+    "categorical",
+    "l2",
+    "test_share",
+    "predict",
+    "precision",
+)
 
 
 def require_one_kind(settings: Settings) -> None:

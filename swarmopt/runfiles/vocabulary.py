@@ -53,6 +53,13 @@ _WATCHING = (
 _FIT = (
     Key("data", "Path", "A CSV file."),
     Key("target", "str", "The column to predict."),
+    Key("model", "str", "A formula to fit, such as 'a*exp(-b*x) + c'; else it is a classifier."),
+    Key(
+        "guess", "list[str]", "A first value for a parameter of the model: NAME=VALUE (default 1)."
+    ),
+    Key("limits", "list[str]", "The range of a parameter of the model: NAME=LOW,HIGH."),
+    Key("sigma", "str", "The column of the target's standard deviations, to weight the rows."),
+    Key("plot", "Path", "Draw the data, the model's curve and the residuals in this file."),
     Key("features", "list[str]", "A column to predict it from; by default all the others."),
     Key("ignore", "list[str]", "A column to leave out."),
     Key("categorical", "list[str]", "A column to encode as labels, even if it holds numbers."),

@@ -31,9 +31,9 @@ class Allocation(Stateful):
     def __init__(self, share: float, dim: int, explores: bool) -> None:
         self._share, self._dim, self._explores = share, dim, explores
         self.weighted_cost = float(_HEAD_START * dim if explores else 0)
-        self.turn_cost = 0
+        self.turn_cost = 0.0
         """The evaluations of the current turn."""
-        self._start_cost = 0
+        self._start_cost = 0.0
         self._ends: list[float] = []
         self._starts = 0
 

@@ -122,7 +122,9 @@ class Descent:
                 self.reach = min(self.reach, _LAST_DIGITS * value)
 
     def _call(self, margin: float, *, carefully: bool) -> Call:
-        call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(self.model, margin, self._note)
+        call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(
+            self.model, margin, self._note
+        )
         self._iterates = []
         call.run(self._solver, carefully)
         return call

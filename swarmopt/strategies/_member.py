@@ -18,6 +18,7 @@ from swarmopt.strategies._adapters import start_part
 from swarmopt.strategies._allocation import Allocation
 from swarmopt.strategies._base import Key, is_gain
 from swarmopt.strategies._free_variables import FreeVariables
+from swarmopt.strategies._logarithmic import Logarithmic
 from swarmopt.strategies.local import LocalRefinement
 
 _MOST_GROWTH = 1e6
@@ -74,7 +75,9 @@ class Member(Stateful):
     @property
     def descends(self) -> bool:
         """Whether its next points come from a local refinement."""
-        return self._refining or isinstance(self._part, LocalRefinement)
+        return self._refining or isinstance(
+            getattr(self._part, "policy", self._part), LocalRefinement
+        )
 
     @property
     def has_gained(self) -> bool:
@@ -94,7 +97,7 @@ class Member(Stateful):
         low, high = self._free.region(best.point)
         point = best.point
         if self.explores:
-            fresh = low + (high - low) * rng.random(len(low))
+            fresh = self._draw(low, high)
             if self._restarts and self._restarts.redraw:
                 fresh = self._free.blend(point, fresh, int(self._restarts.redraw), rng)
             point = self._context.space.snap(fresh)
@@ -120,7 +123,7 @@ class Member(Stateful):
         """Pass the scores to the running start."""
         assert self.search is not None
         self.found.offer(points, scores)
-        self.allocation.turn_cost += len(points)
+        self.allocation.turn_cost += len(points) / self.search.urgency
         self.search.tell(points, scores)
         self._end_if_done()
 
@@ -140,6 +143,15 @@ class Member(Stateful):
             self._open(**running["origin"]).load_state(running["state"])
             if running["rng"] is not None:
                 self._rng.bit_generator.state = running["rng"]
+
+    def _draw(self, low: Array, high: Array) -> Array:
+        """Return a random point of the region, on the part's own scale."""
+        space, shares = self._context.space, self._context.rng.random(len(low))
+        if not isinstance(self._part, Logarithmic):
+            return np.asarray(low + (high - low) * shares)
+        has_guess = len(space.starts) and not (self._restarts and self._restarts.redraw)
+        guess = space.starts[0] if has_guess else self._context.best.point
+        return self._part.draw(space, guess, (low, high), shares, self._starts)
 
     def _open(self, **origin: Any) -> Search:
         part, restarts, topology = self._part, self._restarts, None

@@ -17,9 +17,10 @@ from swarmopt._run.search import MainSearch, SearchSpace
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import assemble, chosen_parts
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import Builtin
+from swarmopt.strategies._base import Builtin, opening_spread
 from swarmopt.strategies._convergence import Convergence
 from swarmopt.strategies._free_variables import FreeVariables
+from swarmopt.strategies._logarithmic import OverDecades, spans_decades
 from swarmopt.strategies._member import Member
 
 _OPENING_POINTS = 20
@@ -44,7 +45,7 @@ class Scheduler(MainSearch):
     saved = keys(
         opening="_opening", convergence="_convergence", has_opened="_has_opened", asked="_asked",
         latest="_latest", serving="_serving", leader="_leader",
-        iteration_points="_iteration_points",
+        iteration_points="_iteration_points", is_spent="_is_spent",
     )  # fmt: skip
 
     def __init__(
@@ -162,6 +163,8 @@ class Scheduler(MainSearch):
         simplex = space.dim + 2 if hasattr(settings.init, "detour") else 0
         least = max(_OPENING_POINTS, len(space.starts), self._min_batch, simplex)
         chosen = {r: part for r, part in chosen_parts(settings).items() if r != "boundary"}
+        if (spans_decades(space, space.start_lower) & space.boxed).any():
+            chosen.setdefault("init", OverDecades())
         parts = assemble(_RandomSearch(), space, size or settings.n_particles or least, chosen)
         return SwarmSearch(parts, space, self._context.rng)
 
@@ -170,7 +173,7 @@ class Scheduler(MainSearch):
         violation, value = self._context.best.key
         if ended and self._free.dim and (value < math.inf or 0 < violation < math.inf):
             self._has_opened = True
-            self._convergence.spread = Scores(self._opening.swarm.values).spread()
+            self._convergence.spread = opening_spread(self._opening.swarm.values)
         return ended
 
     def _tell_member(self, name: str, points: Array, scores: Scores) -> None:

@@ -82,7 +82,9 @@ class TrustRegionCall(Call):
         self._trials += 1
         model = self._model
         residuals = self._visit(z - self._shift)
-        if self._trials > _MOST_TRIALS or (self._trials > 1 and model.cannot_tell(model.point, self.end[0])):
+        if self._trials > _MOST_TRIALS or (
+            self._trials > 1 and model.cannot_tell(model.point, self.end[0])
+        ):
             raise Finished
         return residuals.copy()  # A robust loss rescales them in place.
 

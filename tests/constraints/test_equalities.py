@@ -30,7 +30,10 @@ def test_the_projection_is_the_nearest_point_that_slsqp_finds(seed):
     matrix = rng.normal(size=(1 + seed % 4, 7))
     targets = matrix @ rng.choice([0, 0.5, 1], 7)
     scales = 10 ** rng.uniform(-6, 6, len(matrix))
-    scaled = np.vstack([matrix * scales[:, None], matrix[0]]), np.append(targets * scales, targets[0])
+    scaled = (
+        np.vstack([matrix * scales[:, None], matrix[0]]),
+        np.append(targets * scales, targets[0]),
+    )
     points = rng.random((50, 7))
     moved = LinearEqualities(*scaled, [], build_space(None, [(0, 1)] * 7)).project(points)
     assert np.abs(moved @ matrix.T - targets).max() < 1e-13
@@ -73,7 +76,10 @@ def test_an_equality_given_as_a_function_is_reached_without_any_value_to_follow(
 def test_integers_inequalities_and_impossible_equalities():
     def solve(total, **options):
         return PSO(maxfev=1500, rng=0).optimize(
-            lambda x: x @ x, bounds=BOX, constraints=LinearConstraint([[1, 1, 1], [0, 1, 0]], [total, 2], [total, 9]), **options
+            lambda x: x @ x,
+            bounds=BOX,
+            constraints=LinearConstraint([[1, 1, 1], [0, 1, 0]], [total, 2], [total, 9]),
+            **options,
         )
 
     assert solve(3.5).x == pytest.approx([0.75, 2, 0.75], abs=1e-5)

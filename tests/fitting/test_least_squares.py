@@ -31,7 +31,9 @@ def misfit(p):
 
 @pytest.mark.parametrize("name", ["least_squares", "curve_fit"])
 def test_the_signature_begins_with_scipys(name):
-    ours, theirs = (list(inspect.signature(getattr(m, name)).parameters) for m in (swarmopt, scipy.optimize))
+    ours, theirs = (
+        list(inspect.signature(getattr(m, name)).parameters) for m in (swarmopt, scipy.optimize)
+    )
     assert ours[:-1] == theirs[: len(ours) - 1]
 
 
@@ -94,7 +96,9 @@ def test_workers_batches_and_a_checkpoint_give_the_same_bits(tmp_path):
     expected = least_squares(misfit, [1, 1, 1], **QUICK)
     least_squares(misfit, [1, 1, 1], rng=0, max_nfev=60, checkpoint=tmp_path / "fit.ckpt")
     for options in ({"checkpoint": tmp_path / "fit.ckpt"}, {"workers": 2}):
-        assert least_squares(misfit, [1, 1, 1], **QUICK, **options).x.tolist() == expected.x.tolist()
+        assert (
+            least_squares(misfit, [1, 1, 1], **QUICK, **options).x.tolist() == expected.x.tolist()
+        )
     batched = least_squares(lambda ps: [*map(misfit, ps)], [1, 1, 1], vectorized=True, **QUICK)
     assert batched.x.tolist() == expected.x.tolist()
 
@@ -124,7 +128,10 @@ def test_constraints_fixed_parameters_failures_and_other_policies():
     ],
 )
 def test_curve_fit_agrees_with_scipys(options):
-    ours, theirs = curve_fit(decay, T, Y, **options, **QUICK), scipy.optimize.curve_fit(decay, T, Y, **options)
+    ours, theirs = (
+        curve_fit(decay, T, Y, **options, **QUICK),
+        scipy.optimize.curve_fit(decay, T, Y, **options),
+    )
     np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-4)
     np.testing.assert_allclose(ours[1], theirs[1], rtol=1e-3)
 
@@ -132,7 +139,9 @@ def test_curve_fit_agrees_with_scipys(options):
 def test_curve_fit_omits_nan_on_request_and_warns_of_parameters_that_the_data_leave_open():
     holed = np.where(np.arange(30) == 7, np.nan, Y)
     omitted = curve_fit(decay, T, holed, nan_policy="omit", **QUICK)[0]
-    assert omitted.tolist() == curve_fit(decay, np.delete(T, 7), np.delete(Y, 7), **QUICK)[0].tolist()
+    assert (
+        omitted.tolist() == curve_fit(decay, np.delete(T, 7), np.delete(Y, 7), **QUICK)[0].tolist()
+    )
     with pytest.warns(OptimizeWarning, match="Covariance"):
         _, pcov = curve_fit(lambda t, a, b, c: (a + b) * t + c, T, Y, **QUICK)
     assert np.isinf(pcov.diagonal()).tolist() == [True, True, False]
