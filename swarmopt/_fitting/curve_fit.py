@@ -76,7 +76,7 @@ def curve_fit(
     >>> t, y = [0, 1, 2, 3, 4], [100.2, 60.5, 36.9, 22.1, 13.6]
     >>> popt, pcov = curve_fit(lambda t, a, k: a * np.exp(-k * t), t, y, rng=0)
     >>> popt.round(2), np.sqrt(np.diag(pcov)).round(3)
-    (array([100.14,   0.5 ]), array([0.146, 0.001]))
+    (array([100.15,   0.5 ]), array([0.165, 0.002]))
     """
     checks.one_of("nan_policy", nan_policy, (None, "raise", "omit"))
     for name in settings.keys() & {"args", "kwargs", "vectorized"}:
@@ -139,7 +139,8 @@ class _Slopes:
 
 
 def _read_data(xdata: Any, ydata: Any, sigma: Any, omits: bool, checks_x: bool) -> _Data:
-    y, is_numeric = np.ma.filled(np.ma.array(ydata, float), np.nan), _is_numeric(xdata)
+    y: Array = np.ma.filled(np.ma.array(ydata, float), np.nan)
+    is_numeric = _is_numeric(xdata)
     x = np.array(xdata, float) if isinstance(xdata, list | tuple | np.ndarray) else xdata
     if y.ndim != 1 or not y.size:
         raise ValueError(f"ydata: got shape {y.shape}; must be a flat array of observations")
@@ -200,4 +201,4 @@ def default_start(walls: Array) -> Array | None:
         return None
     lower, upper = np.where([has_lower, has_upper], walls, 0.0)
     cases = [has_lower & has_upper, has_lower, has_upper]
-    return np.select(cases, [(lower + upper) / 2, lower + 1, upper - 1], 1.0)
+    return np.asarray(np.select(cases, [(lower + upper) / 2, lower + 1, upper - 1], 1.0))

@@ -150,8 +150,8 @@ def read_box(x0: Any, bounds: Any, name: str = "x0") -> tuple[Array | None, Arra
 
 def read_sides(bounds: Any) -> list[Array]:
     """Return the lower limits and the upper ones, as they were given."""
-    pair = (bounds.lb, bounds.ub) if isinstance(bounds, scipy.optimize.Bounds) else bounds
-    if not np.iterable(pair) or len(pair) != 2:
+    pair: Any = (bounds.lb, bounds.ub) if isinstance(bounds, scipy.optimize.Bounds) else bounds
+    if not hasattr(pair, "__len__") or len(pair) != 2:
         raise ValueError(
             f"bounds: got {bounds!r}; must be (lower limits, upper limits), as in SciPy's "
             "least_squares, and not a pair for each parameter"

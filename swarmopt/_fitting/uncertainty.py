@@ -21,7 +21,7 @@ class _SpentError(Exception):
 
 def calls_to_keep(dim: int, max_nfev: int) -> int:
     """Return how many of the calls to keep for the Jacobian: one per parameter, if possible."""
-    return min(7 * dim + 20, max(dim, max_nfev // 5)) if max_nfev > dim else 0
+    return min(12 * dim + 30, max(dim, max_nfev // 5)) if max_nfev > dim else 0
 
 
 @np.errstate(all="ignore")

@@ -41,7 +41,11 @@ def run_model_fit(settings: Settings, table: tables.Table, watchers: list[Any]) 
             raise ValueError(f"plot: {picture} must be a file in a folder that exists")
     sitting = Sitting(settings, watchers)
     with sitting.optimizer(PSO, without=("target",)) as optimizer:
-        chosen = {name: getattr(optimizer, name) for name in options_of(PSO) if name != "precision"}
+        chosen = {
+            name: getattr(optimizer, name)
+            for name in options_of(PSO)
+            if name not in ("precision", "target")
+        }
         fit = tables.fit_model(
             table,
             settings.get("target"),
@@ -65,8 +69,9 @@ def _by_name(settings: Settings, key: str, form: str) -> dict[str, Any]:
             continue
         name, _, text = str(item).partition("=")
         words = text.split(",") if "," in form else [text]
-        numbers = [notation.read_number(word.strip(), whole=False) for word in words]
-        if None in numbers:
-            raise ValueError(f"{key}: got {item!r}; must be {form}")
+        try:
+            numbers = [notation.read_number(word, whole=False) or float(word) for word in words]
+        except ValueError:
+            raise ValueError(f"{key}: got {item!r}; must be {form}") from None
         found[name.strip()] = numbers if "," in form else numbers[0]
     return found

@@ -167,8 +167,8 @@ class Descent:
     def _score(self, points: Array) -> Scores:
         scores = self._evaluate(self._with_integers(points))
         if scores.gradients is not None:
-            gradients = scores.gradients.reshape(len(points), -1, self._free.space.dim)
-            gradients = gradients[..., self._gradient_columns].reshape(len(points), -1)
+            rows = scores.gradients.reshape(len(points), -1, self._free.space.dim)
+            gradients = rows[..., self._gradient_columns].reshape(len(points), -1)
             scores = dataclasses.replace(scores, gradients=gradients)
         if self.model.is_visiting:
             self._best.offer(points, scores)

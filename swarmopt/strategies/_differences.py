@@ -161,7 +161,7 @@ class Differences:
         room = np.where(self._upper - point > point - self._lower, self._upper, self._lower) - point
         longest = np.clip(room, -0.1 * self.widths, 0.1 * self.widths) * shares / 1.5
         step = sizes * shares * (0.1 if self.is_tuned else 4)
-        noise, coarseness = measure_noise(
+        noise, coarseness, line = measure_noise(
             lambda rows: self._changes(point + rows)[1], step, longest
         )
         magnitudes = np.abs(self.outputs)
@@ -173,7 +173,7 @@ class Differences:
         if self.is_tuned and not noise.any():
             return True
         self._noise = np.fmax(noise, EPSILON * magnitudes)
-        self._steps.follow(self._weights(coarseness), sizes)
+        self._steps.follow(self._weights(coarseness), np.maximum(sizes, np.abs(line) / 8))
         return True
 
     def _is_level(self, slopes: Array) -> Array:
@@ -217,13 +217,17 @@ class Differences:
         result, bends = np.zeros((2, len(columns), len(self.outputs)))
         for _ in range(_MOST_TUNINGS):
             sizes = self._signed_steps()[columns]
-            steps, slopes = self._quotients(np.tile(columns, 2), np.concatenate([sizes, -sizes]))
+            back = self.point[columns] - sizes
+            # At a wall, a second step the same way shows the bend as well.
+            is_walled = (back < self._lower[columns]) | (back > self._upper[columns])
+            both = np.concatenate([sizes, np.where(is_walled & self.is_tuned, 2 * sizes, -sizes)])
+            steps, slopes = self._quotients(np.tile(columns, 2), both)
             (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
             bend = (forward - backward) / (ahead - behind)
             bends[columns] = bend = np.where(np.isfinite(bend), bend, 0.0)
             result[columns] = np.where(np.isfinite(forward), forward - bend * ahead, backward)
             first, second = result[columns] * ahead, bend * ahead**2
-            columns = self._steps.learn(self.point, columns, first, second, behind[:, 0] != 0)
+            columns = self._steps.learn(self.point, columns, first, second, (behind != ahead)[:, 0])
             if not len(columns):
                 break
         self._curvatures = bends

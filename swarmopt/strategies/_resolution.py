@@ -21,8 +21,8 @@ _GROWTH = 20.0
 
 def measure_noise(
     changes_at: Callable[[Array], Array], step: Array, longest: Array
-) -> tuple[Array, Array]:
-    """Return each output's noise, as a standard deviation, and as a share of its change.
+) -> tuple[Array, Array, Array]:
+    """Return each output's noise, as a deviation and as a share of its change; and the line.
 
     ``changes_at`` gives the change in the outputs for each row of offsets. The line is ``step``
     long, or as much longer, up to ``longest``, as it takes for the outputs to change at all.
@@ -42,4 +42,4 @@ def measure_noise(
     levels = 1 + (np.diff(np.sort(table, axis=0), axis=0) != 0).sum(axis=0)
     is_known = np.isfinite(noise) & (levels > 2)
     noise = np.where(is_known, noise, 0.0)
-    return noise, np.where(noise > 0, noise / np.ptp(table, axis=0), 0.0)
+    return noise, np.where(noise > 0, noise / np.ptp(table, axis=0), 0.0), step

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.optimize
 
 from swarmopt._core.scores import Scores
+from swarmopt._core.space import WIDEST_START
 from swarmopt.protocols import Array
 from swarmopt.strategies._differences import Differences
 from swarmopt.strategies._solver_call import Call, Finished, Solver
@@ -37,8 +38,7 @@ class ResidualDifferences(Differences):
         return np.array([np.full(size, np.nan) if row is None else row for row in rows])
 
     def _is_level(self, slopes: Array) -> Array:
-        is_level: Array = ~slopes.any(axis=1)
-        return is_level
+        return np.asarray(~slopes.any(axis=1))
 
     def _weights(self, coarseness: Array) -> Array:
         """All residuals count alike, so the noisiest one sets the standard."""
@@ -57,10 +57,13 @@ class TrustRegionCall(Call):
         if not (size and slopes.any()):
             return
         # A variable's unit changes the residuals by their own size, unless it would reach too far.
-        longest = (solver.step or _RADIUS) * model.widths
-        self._lengths = np.fmin(size / np.linalg.norm(slopes, axis=0), longest)
-        self._lengths[self._lengths == 0] = EPSILON
-        lower, upper = self._bounds()
+        natural = size / np.linalg.norm(slopes, axis=0)
+        gaps = np.array(model.walls) - self._origin
+        is_open = np.abs(gaps) > WIDEST_START
+        is_unchecked = is_open.any(axis=0) & (solver.step is None) & (natural < np.inf)
+        longest = np.where(is_unchecked, np.inf, (solver.step or _RADIUS) * model.widths)
+        self._lengths = np.fmax(np.fmin(natural, longest), 1 / WIDEST_START)
+        lower, upper = np.where(is_open, gaps * np.inf, gaps / self._lengths)
         solve: Any = scipy.optimize.least_squares
         # SciPy's first radius is the length of its start, which it also moves off any wall.
         self._shift = 1 / math.sqrt(len(lower))

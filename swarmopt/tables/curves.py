@@ -72,7 +72,7 @@ def fit_model(
     model : str
         An expression, such as ``"a*exp(-b*t) + c"``. Names that are not columns are parameters.
     guess, limits : dict, optional
-        A first value, and a pair ``(low, high)``, for any of the parameters. The default guess is 1.
+        A first value, and a pair ``(low, high)``, for any of the parameters. By default 1.
     sigma : str, optional
         A column of the target's standard deviations, by which the rows are weighted.
     missing : {"error", "drop"}

@@ -23,7 +23,7 @@ def test_the_measured_noise_is_that_of_the_rounding(quantum):
     def changes_at(offsets):
         return np.round((np.exp(offsets) - 1) / quantum) * quantum
 
-    [noise], _ = measure_noise(changes_at, np.array([1e-10]), np.array([1.0]))
+    [noise], *_ = measure_noise(changes_at, np.array([1e-10]), np.array([1.0]))
     assert 0.3 < noise / (quantum / np.sqrt(12)) < 3
 
 
