@@ -12,6 +12,7 @@ import numpy as np
 from swarmopt._core import digits
 from swarmopt._core.aliases import Array, Layout
 from swarmopt._core.evaluation import Evaluation, Extra, unwrap_batch, unwrap_one
+from swarmopt._core.masks import unmasked
 from swarmopt._core.variables import Coding
 
 
@@ -171,7 +172,7 @@ def as_numbers(
     The copy is float64, unless ``points`` are mpfr and the answer has digits to lose.
     """
     try:
-        array = np.array(answer)
+        array = np.array(unmasked(answer))
         if array.dtype == np.float64 or (keep_booleans and array.dtype == np.bool_):
             return array
         if points is not None and points.dtype.hasobject and array.dtype.kind in "iuO":
