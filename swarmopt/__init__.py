@@ -30,9 +30,9 @@ _HOMES = {
     "minimize": "scipy_api",
 }
 _MODULES = (
-    "boundaries", "callbacks", "comparison", "constraints", "expressions", "initializers", "math",
-    "plots", "policies", "precision", "problems", "protocols", "records", "runfiles", "schedules",
-    "statistics", "strategies", "tables", "topologies", "variables",
+    "boundaries", "callbacks", "comparison", "constraints", "expressions", "external",
+    "initializers", "math", "plots", "policies", "precision", "problems", "protocols", "records",
+    "runfiles", "schedules", "statistics", "strategies", "tables", "topologies", "variables",
 )  # fmt: skip
 
 if TYPE_CHECKING:

@@ -19,7 +19,7 @@ from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, unp
 from swarmopt._evaluators.workers import Workers
 
 _QUICK_SECONDS = 0.5
-_ROUND_TRIP_SECONDS = 0.06
+_ROUND_TRIP_SECONDS = 0.12  # About 30 ms, with room for a few short calls in a row.
 _MOST_AHEAD = 12
 # A cluster may grow and shrink, but asking costs a round trip.
 _SECONDS_BETWEEN_COUNTS = 5.0
@@ -45,7 +45,9 @@ class Dask(Workers):
     @property
     def capacity(self) -> int:  # type: ignore[override]
         """Enough points that a worker has its next one at hand during a round trip."""
-        ahead = _ROUND_TRIP_SECONDS / max(self._seconds_per_point or 1.0, 1e-3)
+        ahead = _ROUND_TRIP_SECONDS / max(
+            self._busy_seconds / self._calls if self._calls else 1, 1e-3
+        )
         return self.size + math.ceil(self.size * min(ahead, _MOST_AHEAD))
 
     def close(self) -> None:

@@ -58,6 +58,8 @@ def _plain(value: Any) -> Any:
 
 
 def _numbers(array: Any) -> str:
+    if isinstance(array, dict):
+        return ", ".join(f"{name} = {value}" for name, value in array.items())
     flat = np.ravel(array)
     shown = ", ".join(
         map(str, flat[: _MOST_NUMBERS if flat.size <= _MOST_NUMBERS else 10].tolist())
@@ -71,6 +73,8 @@ def _ending(result: Result) -> list[list[str]]:
         "violation": result.maxcv or None,
         "precision": result.get("precision") and f"{result.precision} bits",
         "evaluations": f"{result.nfev} in {result.nit} iterations",
+        "failed": result.get("nfail") or None,
+        "info": result.get("info") if np.ndim(result.fun) == 0 else None,
         "time": f"{result.seconds:.2f} s",
         "seed": result.seed,
         "recorded as": result.get("run") and f"run {result.run}",

@@ -14,7 +14,13 @@ import swarmopt
 from swarmopt.cli.parser import COMMANDS, suggestion
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-_MODULES = {"plot": "viewing", "export": "viewing", "list": "listing"}
+_MODULES = {
+    "plot": "viewing",
+    "export": "viewing",
+    "list": "listing",
+    "ask": "asking",
+    "tell": "asking",
+}
 _HELP = """\
 usage: swarmopt COMMAND [options]
 
@@ -51,6 +57,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILURE
+    except RuntimeError as error:
+        if type(error).__name__ not in ("CommandError", "WorkerLostError"):
+            raise
+        complain(f"error: {error}")
         return FAILURE
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         user_code = sys.modules.get("swarmopt.runfiles.user_code")

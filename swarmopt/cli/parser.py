@@ -11,6 +11,8 @@ from typing import NoReturn
 COMMANDS = {
     "minimize": "minimise a problem of the suite, an expression, or file.py:function",
     "run": "do what a TOML or INI run file says",
+    "ask": "print the next points of a run file, to be evaluated by hand or by a queue",
+    "tell": "give a run file the values of points that were asked for",
     "fit": "fit a formula, or logistic or softmax regression, to a CSV file",
     "compare": "compare policies and SciPy's global optimisers on equal budgets",
     "plot": "draw a recorded run",

@@ -43,6 +43,8 @@ _METAVARS = {"int": "N", "float": "X", "Path": "FILE", "str": "TEXT"}
 def execute(command: str, words: list[str]) -> bool:
     """Do the job, print its outcome, and tell whether it succeeded."""
     given = vars(_parser(command).read(words))
+    if command == "minimize" and given["objective"] is given["program"] is None:
+        _parser(command).error("the following arguments are required: OBJECTIVE, or --command")
     as_json, is_quiet = given.pop("json"), given.pop("no_progress")
     if command == "run":
         entries = read_entries(Path(given.pop("file")), given.pop("file_encoding"))
@@ -80,6 +82,7 @@ def _parser(command: str) -> Parser:
     keys = dict(vocabulary.keys(command))
     first = keys.pop(positional)
     count: dict[str, Any] = {"nargs": "+"} if first.is_list else {}
+    count = {"nargs": "?"} if command == "minimize" else count  # --command may stand for it.
     parser.add_argument(positional, metavar=positional.upper(), help=first.help, **count)
     _add_flags(parser, keys.values(), hidden=False)
     return parser

@@ -44,9 +44,13 @@ def _add_plot_flags(parser: Parser) -> None:
     add("--optimum", type=float, metavar="X", help="Show convergence as the distance from this.")
     add("--statistic", metavar="NAME", help="The recorded statistic to draw.")
     add("--iteration", type=int, metavar="N", help="The swarm for a contour; by default the last.")
-    add("--variables", type=int, nargs=2, default=(0, 1), metavar="I", help="A contour's axes.")
+    add("--variables", type=_axis, nargs=2, default=(0, 1), metavar="I", help="A contour's axes.")
     add("--objective", metavar="TEXT", help="A contour's function, if it is not in the record.")
     add("--frames", type=int, default=60, metavar="N", help="The most frames of an animation.")
+
+
+def _axis(word: str) -> int | str:
+    return int(word) if word.lstrip("-").isdigit() else word
 
 
 def _output(given: argparse.Namespace, what: str, suffix: str) -> Path:
@@ -92,9 +96,12 @@ def _landscape(record: Record, given: argparse.Namespace) -> dict[str, Any]:
     layout = str(record.notes.get("vectorized")).lower()
     limits = record.notes.get("constraints", [])
     is_plain = all(isinstance(text, str) and not user_code.is_reference(text) for text in limits)
-    comparisons = [Comparison(text, record.dim) for text in limits if is_plain]
+    named = record.variables
+    comparisons = [Comparison(text, record.dim, variables=named) for text in limits if is_plain]
     return {
         "constraints": comparisons,
-        "fun": objectives.read_objective(written, record.dim, Path() if given.objective else None),
+        "fun": objectives.read_objective(
+            written, record.dim, Path() if given.objective else None, named
+        ),
         "vectorized": "columns" if layout == "columns" else layout in ("true", "yes", "on", "1"),
     }

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import ast
+import functools
 import itertools
 import math
 import operator
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 from swarmopt._core import checks
 from swarmopt.expressions import operations, terms
 from swarmopt.expressions.compiler import Compiler
+from swarmopt.expressions.named import Names
 from swarmopt.expressions.source import Source
 from swarmopt.expressions.terms import Term
 from swarmopt.problems.base import Problem, as_points
@@ -37,6 +40,11 @@ class _Formula:
 
     compiler: Compiler
     term: Term
+    names: Names | None
+
+    def numbers(self, x: Any) -> Any:
+        """Return points as numbers, if they come as dicts."""
+        return x if self.names is None else self.names.numbers(x)
 
     def table(self, points: Array) -> Array:
         """Return a new array with a row per point."""
@@ -51,7 +59,8 @@ class Expression(Problem):
     """A function of the point ``x``, for whole batches and at any precision.
 
     ``dim`` may be left out if the text uses only ``x[0]``, ``x[1]`` and so on. A list, such as
-    ``"[x[0]**2, (x[0] - 2)**2]"``, gives several objectives.
+    ``"[x[0]**2, (x[0] - 2)**2]"``, gives several objectives. With ``variables``, a dict as for
+    ``bounds``, the text uses their names instead of ``x``, and points are dicts.
 
     >>> Expression("sum(x**2 - 10*cos(2*pi*x)) + 10*d", dim=3)([0, 0, 2])
     4.0
@@ -59,31 +68,41 @@ class Expression(Problem):
 
     text: str
     dim: int
+    variables: Mapping[str, Any] | None = field(default=None, repr=False, hash=False)
     _formula: _Formula = field(init=False, repr=False, compare=False)
     source = "An expression"
 
-    def __init__(self, text: str, dim: int | None = None) -> None:
-        parsed = Source(text)
-        dim = _count_variables(parsed) if dim is None else checks.whole_number("dim", dim, 1)
-        compiler = Compiler(parsed, dim)
+    def __init__(
+        self, text: str, dim: int | None = None, *, variables: Mapping[str, Any] | None = None
+    ) -> None:
+        parsed, compiler, dim, names = _prepare(text, dim, variables)
         term = compiler.build(parsed.body)
         count = term.length or 1
         if count > 1 and not isinstance(parsed.body, ast.List):
             problem = f"the result is {count} numbers, not one (is sum(...) missing?)"
             raise parsed.error(parsed.body, problem)
-        vars(self).update(text=text, dim=dim, n_objectives=count, _formula=_Formula(compiler, term))
+        vars(self).update(text=text, dim=dim, n_objectives=count, variables=variables)
+        vars(self).update(_formula=_Formula(compiler, term, names))
 
     @property
     def name(self) -> str:
         """The text."""
         return self.text
 
+    def evaluate(self, x: Any) -> Any:
+        """Return the value at one point."""
+        return super().evaluate(self._formula.numbers(x))
+
+    def evaluate_batch(self, X: Any) -> Array:
+        """Return the value at each row."""
+        return super().evaluate_batch(self._formula.numbers(X))
+
     def _values(self, x: Array) -> Array:
         table = self._formula.table(x)
         return table if self.n_objectives > 1 else table[:, 0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.text, self.dim)
+        return functools.partial(Expression, variables=self.variables), (self.text, self.dim)
 
 
 @dataclass(frozen=True, init=False)
@@ -99,17 +118,19 @@ class Comparison:
 
     text: str
     dim: int
+    variables: Mapping[str, Any] | None = field(default=None, repr=False, hash=False)
     lb: Array = field(init=False, repr=False, compare=False)
     _formula: _Formula = field(init=False, repr=False, compare=False)
     ub = 0.0
 
-    def __init__(self, text: str, dim: int) -> None:
-        parsed = Source(text)
-        dim = checks.whole_number("dim", dim, 1)
+    def __init__(
+        self, text: str, dim: int | None = None, *, variables: Mapping[str, Any] | None = None
+    ) -> None:
+        dim = dim if variables else checks.whole_number("dim", dim, 1)
+        parsed, compiler, dim, names = _prepare(text, dim, variables)
         body = parsed.body
         if not isinstance(body, ast.Compare) or any(type(s) not in _RESIDUALS for s in body.ops):
             raise parsed.error(body, "a constraint must compare two sides by <=, >=, <, > or ==")
-        compiler = Compiler(parsed, dim)
         pairs = itertools.pairwise(map(compiler.build, [body.left, *body.comparators]))
         links = [
             compiler.elementwise(body, _RESIDUALS[type(sign)], list(pair))
@@ -118,11 +139,12 @@ class Comparison:
         widths = [link.length or 1 for link in links]
         term = terms.applied(operations.side_by_side, links, sum(widths))
         lb = np.repeat([0.0 if type(s) is ast.Eq else -np.inf for s in body.ops], widths)
-        vars(self).update(text=text, dim=dim, lb=lb, _formula=_Formula(compiler, term))
+        vars(self).update(text=text, dim=dim, lb=lb, variables=variables)
+        vars(self).update(_formula=_Formula(compiler, term, names))
 
     def fun(self, x: Any) -> Array:
         """Return by how much each comparison fails, for one point or for each row."""
-        points = as_points("x", x)
+        points = as_points("x", self._formula.numbers(x))
         if points.ndim > 2 or points.shape[-1:] != (self.dim,):
             raise ValueError(f"x: got shape {points.shape}; must have {self.dim} numbers per point")
         with np.errstate(all="ignore"):
@@ -130,7 +152,19 @@ class Comparison:
         return table if points.ndim == 2 else table[0]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Comparison, (self.text, self.dim)
+        return functools.partial(Comparison, variables=self.variables), (self.text, self.dim)
+
+
+def _prepare(
+    text: str, dim: int | None, variables: Mapping[str, Any] | None
+) -> tuple[Source, Compiler, int, Names | None]:
+    if variables is None:
+        parsed = Source(text)
+        dim = _count_variables(parsed) if dim is None else checks.whole_number("dim", dim, 1)
+        return parsed, Compiler(parsed, dim), dim, None
+    names = Names(variables)
+    parsed, dim = Source(names.without_quotes(text)), len(variables)
+    return parsed, Compiler(parsed, dim, names.terms()), dim, names
 
 
 def _count_variables(source: Source) -> int:

@@ -18,7 +18,7 @@ class Record(StoredRun):
         run_id: The id that it shares with its checkpoint; None if it predates ids.
         label, started, objective, dim, maximize, seed, settings, notes, versions, seconds:
             As in the table ``runs``.
-        names: The variables' names; None if they have none.
+        names, variables: The variables' names, and their dict; None if they have no names.
         bounds: A ``(low, high)`` row per variable.
         result: How it ended; None if it was killed, or is still going.
     """

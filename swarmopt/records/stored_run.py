@@ -46,7 +46,10 @@ class StoredRun:
         self.versions = json.loads(row["versions"])
         self.bounds = np.column_stack([unpack(row["lower"]), unpack(row["upper"])])
         self._coding = read_variables(dict(row).get("variables"))
-        self.names = self._coding and self._coding.names
+        self.names = None if self._coding is None else self._coding.names
+        self.variables: dict[str, Any] | None = None
+        if self._coding is not None and self.names is not None:
+            self.variables = dict(zip(self.names, self._coding.variables, strict=True))
         self.result = None if row["stop"] is None else self._read_result(row)
 
     def __repr__(self) -> str:

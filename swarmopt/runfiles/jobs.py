@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from swarmopt import MOPSO, PSO, tables
+from swarmopt import MOPSO, PSO, Run, protocols, tables
 from swarmopt._run.result import Result
 from swarmopt.comparison import Standings
 from swarmopt.runfiles import contests, fits, objectives, vocabulary
@@ -39,8 +39,43 @@ def carry_out(
     return (fits.run_fit if settings.command == "fit" else _minimize)(settings, list(watchers))
 
 
+class ManualJob:
+    """The run of a file, for ``ask`` and ``tell``. The keys about calling an objective rest."""
+
+    def __init__(self, path: Path) -> None:
+        entries = read_entries(path)
+        defaults = {"checkpoint": path.with_suffix(".ckpt").absolute(), "update": "as_completed"}
+        given = Settings(entries)
+        unset = [Entry(key, value) for key, value in defaults.items() if key not in given]
+        settings = Settings([*entries, *unset])
+        with settings.blame():
+            objective, stated = objectives.state(settings)
+            kind = _optimizer_class(settings, objective)
+            # Two first askers would draw two seeds, and one would be refused.
+            self._sitting = sitting = Sitting(settings, [], draws_seed=False)
+            names = vocabulary.parameters(kind.start)
+            arguments = settings.given(name for name in names if name not in stated) | stated
+            arguments = {name: value for name, value in arguments.items() if name in names}
+            for name in ("bounds", "integrality", "constraints"):
+                if arguments.get(name) is None:
+                    arguments[name] = protocols.attribute(objective, name)
+            with sitting.optimizer(kind, without=("workers",)) as optimizer:
+                self.run: Run = optimizer.start(**arguments | sitting.options)
+        self.variables = objectives.read_named(settings)
+        size = len(arguments["x0"] if arguments["bounds"] is None else arguments["bounds"])
+        self.names = list(self.variables or (f"x[{place}]" for place in range(size)))
+        self.n_objectives = settings.get("n_objectives") or getattr(objective, "n_objectives", 1)
+
+    def result(self) -> Result:
+        """Return the best so far, as ``run_file`` would."""
+        result = self.run.result
+        self._sitting.conclude(result)
+        return result
+
+
 def _minimize(settings: Settings, watchers: list[Any]) -> Result:
-    settings.require("objective")
+    if "program" not in settings:
+        settings.require("objective")
     with settings.blame():
         objective, stated = objectives.state(settings)
         kind = _optimizer_class(settings, objective)

@@ -12,15 +12,20 @@ import numpy as np
 from swarmopt import problems, protocols
 from swarmopt._core import checks
 from swarmopt.expressions import Comparison, Expression
+from swarmopt.external import Command
+from swarmopt.records import read_record
 from swarmopt.runfiles import memory, user_code
 from swarmopt.runfiles.parts import Builder, find_class
 from swarmopt.runfiles.settings import Settings
+from swarmopt.runfiles.variables import read_point, read_variables
 
 
-def read_objective(given: Any, dim: int | None, folder: Path | None) -> Any:
+def read_objective(given: Any, dim: int | None, folder: Path | None, variables: Any = None) -> Any:
     """Return a problem of the suite, an expression, or an object from a Python file."""
     if isinstance(given, str):
         given = given.strip()
+        if variables and not user_code.is_reference(given):
+            return Expression(given, variables=variables)
         is_name = re.fullmatch(r"[^\W\d][\w -]+", given) and not re.search(r"\b[xdi]\b", given)
         head = re.match(r"(\w+)\s*\((?!.*\bx\b)", given, re.DOTALL)
         if not (
@@ -34,11 +39,9 @@ def read_objective(given: Any, dim: int | None, folder: Path | None) -> Any:
 
 def state(settings: Settings) -> tuple[Any, dict[str, Any]]:
     """Return the objective, and the arguments of ``optimize`` that depend on its size."""
-    dim, bounds, x0 = read_space(settings)
-    with settings.blame("objective"):
-        objective = read_objective(
-            settings.written()["objective"], dim, settings.folder("objective")
-        )
+    variables = read_named(settings)
+    dim, bounds, x0 = (len(variables), None, None) if variables else read_space(settings)
+    objective = _objective(settings, dim, variables)
     dim = _count_variables(objective, dim, x0, settings.get("init"))
     if bounds is None and protocols.attribute(objective, "bounds") is None:
         pair = getattr(settings.get("policy"), "bounds", None)  # As BinaryPSO has.
@@ -46,8 +49,14 @@ def state(settings: Settings) -> tuple[Any, dict[str, Any]]:
     arguments = {
         "bounds": bounds * dim if bounds and len(bounds) == 1 else bounds,
         "x0": np.full(dim, x0.item()) if x0 is not None and x0.size == 1 else x0,
-        "constraints": _constraints(settings, dim) or None,
+        "constraints": _constraints(settings, dim, variables) or None,
     }
+    if variables:
+        with settings.blame("x0"):
+            written = settings.written().get("x0")
+            arguments |= {"bounds": variables, "x0": written and read_point(written, variables)}
+    if "known" in settings:
+        arguments["known"] = read_record(settings.get("known"))
     if "integrality" in settings:
         mask = np.ravel(settings.get("integrality"))
         arguments["integrality"] = np.repeat(mask, dim) if mask.size == 1 else mask
@@ -59,6 +68,34 @@ def state(settings: Settings) -> tuple[Any, dict[str, Any]]:
         arguments["vectorized"] = True
     memory.require_room(settings.get("n_particles"), dim)
     return objective, arguments
+
+
+def read_named(settings: Settings) -> dict[str, Any] | None:
+    """Return the named variables, if the settings have any."""
+    if "variables" not in settings:
+        return None
+    for other in {"dim", "bounds", "integrality"}.intersection(settings):
+        raise ValueError(f"{other}: has no use beside named variables, which say it all")
+    with settings.blame("variables"):
+        return read_variables(settings.items("variables"))
+
+
+def _objective(settings: Settings, dim: int | None, variables: Any) -> Any:
+    if "templates" in settings and "program" not in settings:
+        raise ValueError("templates: has no use without a program, given as command")
+    if "program" in settings:
+        if "objective" in settings:
+            raise ValueError("objective: got a command too; give only one of them")
+        with settings.blame("program"):
+            home = settings.folder("templates" if "templates" in settings else "program").absolute()
+            templates = [home / str(each) for each in settings.items("templates")]
+            line, folder = settings.written()["program"], settings.folder("program")
+            return Command(line, templates=templates, folder=folder)
+    if "objective" not in settings:
+        return None
+    with settings.blame("objective"):
+        given = settings.written()["objective"]
+        return read_objective(given, dim, settings.folder("objective"), variables)
 
 
 def read_space(settings: Settings) -> tuple[int | None, list[Any] | None, Any]:
@@ -101,7 +138,7 @@ def _count_variables(objective: Any, dim: int | None, x0: Any, init: Any) -> int
     raise ValueError("dim is missing: the objective does not tell the number of variables")
 
 
-def _constraints(settings: Settings, dim: int) -> list[Any]:
+def _constraints(settings: Settings, dim: int, variables: Any) -> list[Any]:
     constraints: list[Any] = []
     with settings.blame("constraints"):
         for item in settings.items("constraints"):
@@ -109,5 +146,7 @@ def _constraints(settings: Settings, dim: int) -> list[Any]:
                 found = user_code.load(item, settings.folder("constraints"))
                 constraints += found if isinstance(found, list | tuple) else [found]
             else:
-                constraints.append(item if callable(item) else Comparison(item, dim))
+                constraints.append(
+                    item if callable(item) else Comparison(item, dim, variables=variables)
+                )
     return constraints

@@ -19,7 +19,10 @@ class Settings:
     """Checks the keys at once, and reads a value when it is asked for."""
 
     def __init__(self, entries: Iterable[Entry], overrides: Iterable[Entry] = ()) -> None:
-        entries, overrides = list(entries), list(overrides)
+        entries, overrides = (
+            list(map(_disambiguated, entries)),
+            list(map(_disambiguated, overrides)),
+        )
         self.command = _command([*entries, *overrides])
         self._keys = vocabulary.keys(self.command)
         self._entries = self._by_name(entries) | self._by_name(overrides)
@@ -98,6 +101,12 @@ class Settings:
                 entry = entry._replace(value=[*earlier, *_as_items(entry.value)])
             found[key.name] = entry
         return found
+
+
+def _disambiguated(entry: Entry) -> Entry:
+    """The key ``command`` names our own command, unless it holds a path or several words."""
+    is_program = fold(entry.key) == "command" and re.search(r"\S\s+\S|[/\\]", str(entry.value))
+    return entry._replace(key="program") if is_program else entry
 
 
 def _command(entries: list[Entry]) -> str:

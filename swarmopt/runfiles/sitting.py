@@ -22,12 +22,12 @@ from swarmopt.statistics import Statistic
 class Sitting:
     """One call of ``optimize``. A run with a checkpoint may take several."""
 
-    def __init__(self, settings: Settings, watchers: list[Any]) -> None:
+    def __init__(self, settings: Settings, watchers: list[Any], *, draws_seed: bool = True) -> None:
         self._settings = settings
         self._comm = engines.communicator(settings.get("comm"))
         self._hours = Hours(settings.items("hours")) if "hours" in settings else None
         self._recorder = _recorder(settings)
-        self._seed = self._choose_seed()
+        self._seed = self._choose_seed(draws_seed)
         self._started = time.perf_counter()
         self.options: dict[str, Any] = {
             "callback": [*watchers, *filter(None, (self._recorder, self._hours))],
@@ -57,12 +57,12 @@ class Sitting:
         if self._hours is not None and self._hours.has_paused and result.stop == "callback":
             result["message"] = f"Paused outside {self._hours.text}; run it again to continue."
 
-    def _choose_seed(self) -> Any:
+    def _choose_seed(self, draws_seed: bool) -> Any:
         """Return the given seed, else the checkpoint's, else a new one that can be printed."""
         seed, checkpoint = self._settings.get("rng"), self._settings.get("checkpoint")
         if seed is None and checkpoint and checkpoint.is_file():
             seed = read_summary(checkpoint)["seed"]
-        elif seed is None:
+        elif seed is None and draws_seed:
             seed = secrets.randbelow(10**9)
         return seed if self._comm is None else self._comm.bcast(seed)
 
@@ -77,7 +77,9 @@ def _checkpoint(settings: Settings) -> dict[str, Checkpoint]:
 
 
 def _recorder(settings: Settings) -> Recorder | None:
-    _require_companion(settings, "record", "statistics", "record_particles", "label")
+    _require_companion(
+        settings, "record", "statistics", "record_particles", "record_evaluations", "label"
+    )
     if "record" not in settings:
         return None
     with settings.blame("statistics"):
@@ -87,6 +89,7 @@ def _recorder(settings: Settings) -> Recorder | None:
         settings.get("record"),
         statistics=statistics,
         particles=None if every is None else checks.whole_number("record_particles", every, 1),
+        evaluations=settings.get("record_evaluations") or False,
         label=settings.get("label"),
         notes=settings.written(),
     )

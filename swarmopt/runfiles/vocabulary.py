@@ -17,6 +17,7 @@ COMMANDS = ("minimize", "fit", "compare")
 SYNONYMS = {
     "seed": "rng", "constraint": "constraints", "statistic": "statistics", "feature": "features",
     "problem": "problems", "contestant": "contestants", "policies": "contestants",
+    "command": "program", "variable": "variables", "template": "templates",
 }  # fmt: skip
 """Where a key has two names, the flag takes the first listed here."""
 
@@ -36,6 +37,13 @@ class Key(NamedTuple):
 
 _OBJECTIVE = (
     Key("objective", "str", "A problem of the suite, an expression, or file.py:function."),
+    Key("program", "str", "A program as the objective, such as './sim {rate}'; no shell is used."),
+    Key("templates", "list[Path]", "An input file to fill in for each call of that program."),
+    Key(
+        "variables",
+        "list[str]",
+        "A named variable: NAME=LOW,HIGH, NAME=log:LOW,HIGH, NAME=int:LOW,HIGH or NAME=choice:A,B.",
+    ),
     Key("constraints", "list[str]", "A comparison, such as 'x[0] + x[1] <= 3', or file.py:name."),
     Key("x0", "ArrayLike", "A first guess: a number for each variable, or one for all."),
 )
@@ -47,6 +55,7 @@ _WATCHING = (
     Key("record", "Path", "Add the run to this SQLite file."),
     Key("label", "str", "The run's name in the record."),
     Key("record_particles", "int", "Record every particle at each multiple of this iteration."),
+    Key("record_evaluations", "bool", "Record every evaluation, with its failure or its info."),
     Key("statistics", "list[Statistic]", "A statistic to record, such as relative_potential."),
     Key("hours", "list[str]", "Run only in these hours, such as 20:00-06:00; else save and stop."),
 )
@@ -99,6 +108,7 @@ _RESPELLED = (
     Key("args", "Any", "A list of further arguments for file.py:function."),
     Key("kwargs", "Mapping", "A table of further arguments for it, by name."),
     Key("n_objectives", "int", "How many values file.py:function returns."),
+    Key("known", "Path", "A record whose evaluations inform the search, and are not repeated."),
     Key("jac", "str", "The gradient, as file.py:function."),
 )
 _NOT_COMPARED = ("policy", "rng", "maxiter", "maxtime", "target", "tol", "patience", "comm")

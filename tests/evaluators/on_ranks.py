@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from swarmopt import MOPSO, PSO, policies, topologies
+from swarmopt import MOPSO, PSO, Evaluation, policies, topologies
 from swarmopt.callbacks import History
 from swarmopt.policies import InertiaWeight, LBest, VelocityAdaptation
 from swarmopt.records.checkpoint import Checkpoint, read_summary
@@ -167,6 +167,36 @@ def one_ranks_error_ends_all(comm, _):
         run(comm, callback=History(swarm=True) if comm.rank else None)
     with pytest.raises(ValueError, match="must be None with comm"):
         PSO(comm=comm, workers=2)
+
+
+@check
+def without_a_barrier_every_rank_evaluates_and_all_get_the_result(comm, path):
+    def fragile(x):
+        points.append(x)
+        time.sleep(0.002)
+        return 1 / 0 if x[2] < -4 else Evaluation(bumpy(x), half_space(x))
+
+    for policy in (LBest(), None):
+        points, settings = [], {"policy": policy, "update": "as_completed"}
+        with warnings.catch_warnings(action="ignore"):
+            result = run(
+                comm, settings, fragile, on_error="skip", checkpoint=f"{path}{policy is None}"
+            )
+        assert 0 < len(points) < comm.allreduce(len(points)) == result.nfev == 83
+        assert same_everywhere(comm, bits(result))
+        with pytest.raises(ZeroDivisionError):
+            run(comm, settings, lambda x: 1 / (comm.rank - 1))
+
+
+@check
+def a_split_swarm_takes_evaluations_failures_and_known_points(comm, _):
+    def fragile(x):
+        return 1 / 0 if x[2] < -3 else Evaluation(bumpy(x), half_space(x), x[0])
+
+    problem = {"on_error": "skip", "known": ([[0, 0, 0]], [Evaluation(9.0, -1.0)])}
+    with warnings.catch_warnings(action="ignore"):
+        together, alone = (run(team, {}, fragile, **problem) for team in (comm, None))
+    assert (bits(together), together.info, together.nfail) == (bits(alone), alone.info, alone.nfail)
 
 
 def continues(settings, problem):

@@ -47,6 +47,9 @@ def test_a_cluster_gives_the_serial_bits_even_if_a_worker_dies(client, tmp_path)
         run(client, objectives.raises, args=(Awkward,))
     assert plugins(client) == before
 
+    free = PSO(update="as_completed", maxfev=30, workers=client).optimize(bumpy, bounds=BOX)
+    assert (free.nfev, free.fun) == (30, bumpy(free.x))
+
     marker = tmp_path / "died"
     result = run(client, objectives.dies_once_good, args=(marker, os.getpid()))
     assert marker.exists()
