@@ -122,6 +122,7 @@ def least_squares(
     call = UserFunction("fun", cost, result.x.shape, cost.layout, args, kwargs)
     functions = Functions(call, skips_errors=arguments.get("on_error") == "skip")
     _describe(result, functions, jacobian, walls, limit - result.nfev)
+    result["message"] = result.message.replace(f"maxfev={pso.maxfev}", f"maxfev={limit}")
     if verbose:
         print(f"{result.message}\ncost: {result.cost:.6g}, nfev: {result.nfev}")
     return result

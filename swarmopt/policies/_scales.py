@@ -9,13 +9,14 @@ from swarmopt._run.search import SearchSpace
 from swarmopt.strategies import CMAES, CoordinateSearch, LocalRefinement, Portfolio, Restarts
 from swarmopt.strategies._descent import uses_residuals
 from swarmopt.strategies._logarithmic import Logarithmic, spans_decades
-from swarmopt.strategies.local import ScreenedRefinement
+from swarmopt.strategies.local import Pursuit, ScreenedRefinement
 
 # The shares were tuned on seeds 0 to 2 of the fits in tests/benchmarks/fits.py.
 _SCREENED, _NEARBY = ScreenedRefinement(step=0.1), LocalRefinement(step=0.05)
 _ON_LOGARITHMS: dict[str, tuple[Any, float, float]] = {  # The share without and with residuals.
-    "log_multistart": (Restarts(Logarithmic(_SCREENED)), 1.0, 1.0),
-    "log_hopping": (Restarts(Logarithmic(_NEARBY), redraw=3), 0.3, 0.7),
+    "log_multistart": (Restarts(Logarithmic(_SCREENED)), 1.0, 0.7),
+    "log_hopping": (Restarts(Logarithmic(_NEARBY), redraw=3), 0.3, 0.2),
+    "log_pursuit": (Restarts(Logarithmic(Pursuit(step=0.05)), redraw=1), 0.0, 1.0),
     "log_cmaes": (Restarts(Logarithmic(CMAES(crowd=2))), 0.15, 0.05),
     "log_coordinate": (Logarithmic(CoordinateSearch()), 0.2, 0.2),
 }
@@ -40,7 +41,11 @@ def adapted(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
         rows = _reduced(rows, _BLIND) | _ON_RESIDUALS
     # Linear equalities are not linear in the logarithms.
     if spans_decades(space, space.fallback()).any() and space.context.equalities.linear is None:
-        added = {name: (part, row[is_fit]) for name, (part, *row) in _ON_LOGARITHMS.items()}
+        added = {
+            name: (part, row[is_fit])
+            for name, (part, *row) in _ON_LOGARITHMS.items()
+            if row[is_fit]
+        }
         rows = _reduced(rows, _PLAIN) | added
     parts, shares = zip(*rows.values(), strict=True)
     return dataclasses.replace(portfolio, parts=parts, shares=shares, names=list(rows))

@@ -17,7 +17,7 @@ from swarmopt.strategies._coroutine import Evaluate
 from swarmopt.strategies._differences import Differences, Plane
 from swarmopt.strategies._free_variables import FreeVariables
 from swarmopt.strategies._solver_call import Call, Finished, QuasiNewtonCall, Solver
-from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall
+from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall, most_promising
 from swarmopt.strategies._valley import Valley
 
 _MOST_CALLS = 4
@@ -50,11 +50,13 @@ def uses_residuals(space: SearchSpace) -> bool:
 class Descent:
     """Runs SciPy's solver in the continuous variables, and judges when it has finished."""
 
-    def __init__(self, solver: Solver, space: SearchSpace, has_gradient: bool) -> None:
+    def __init__(
+        self, solver: Solver, space: SearchSpace, has_gradient: bool, pursues: bool
+    ) -> None:
         free = FreeVariables(space)
         self.reach = math.inf
         self.is_unfinished = False
-        self._solver = solver
+        self._solver, self._pursues = solver, pursues
         self._spread = space.start.spread
         self._whole = free.project(space.starts[0])
         self._known = None if has_gradient else space.start.scores
@@ -85,7 +87,10 @@ class Descent:
         self._evaluate = evaluate
         model, best, margin = self.model, self._best, _FIRST_MARGIN
         start = best.point
-        if len(self._starts) > 1:
+        if self._pursues:
+            model.visit(start)
+            start = self._starts[most_promising(model, self._score(self._starts))]
+        elif len(self._starts) > 1:
             start = self._starts[self._score(self._starts).best()]
         start = start if model.plane is None else self._project(start[None])[0]
         model.visit(start, self._known if (start == best.point).all() else None)

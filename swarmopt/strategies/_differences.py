@@ -36,6 +36,8 @@ class Differences:
     changes slowly and is taken off the following ones: central accuracy at half the price.
     """
 
+    _quorum = 0.0
+
     def __init__(
         self,
         evaluate: Evaluate,
@@ -162,7 +164,7 @@ class Differences:
         longest = np.clip(room, -0.1 * self.widths, 0.1 * self.widths) * shares / 1.5
         step = sizes * shares * (0.1 if self.is_tuned else 4)
         noise, coarseness, line = measure_noise(
-            lambda rows: self._changes(point + rows)[1], step, longest
+            lambda rows: self._changes(point + rows)[1], step, longest, self._quorum
         )
         magnitudes = np.abs(self.outputs)
         is_coarse = noise > _ORDINARY_NOISE * magnitudes

@@ -70,13 +70,35 @@ class ScreenedRefinement(LocalRefinement):
         return _Search(self, dataclasses.replace(of_run(space), starts=points), rng)
 
 
+@dataclass(frozen=True)
+class Pursuit(LocalRefinement):
+    """A fit's descent from the variation of the best point that best explains its residuals.
+
+    A term that has gone idle, or has the wrong period, needs several parameters changed at once.
+    As in matching pursuit (Mallat and Zhang 1993), a variation is judged by the direction in
+    which it moves the residuals, since the descent will see to the amount.
+    """
+
+    per_variable: int = 12
+
+    def start(self, space: Space, rng: np.random.Generator) -> Search:
+        """Vary a few variables at a time: over their whole range, or over a small part of it."""
+        shape = (min(self.per_variable * space.dim, 200), space.dim)
+        low, high, best = space.start_lower, space.start_upper, space.starts[0]
+        nearby = np.clip(best + 0.1 * (high - low) * rng.standard_normal(shape), low, high)
+        drawn = np.where(rng.random(shape) < 0.3, nearby, rng.uniform(low, high, shape))
+        varied = np.where(rng.random(shape) < min(0.5, 2.5 / space.dim), drawn, best)
+        space = dataclasses.replace(of_run(space), starts=np.vstack([best, varied]))
+        return _Search(self, space, rng)
+
+
 class _Search(ScriptedSearch):
     def __init__(self, part: LocalRefinement, space: SearchSpace, rng: np.random.Generator) -> None:
         self._has_gradient = space.context.functions.gradient is not None
         objective = space.context.functions.objective.function
         solver = Solver(part.method, part.step, objective.loss if uses_residuals(space) else {})
         # The solver's thread must not hold the search, or a dropped run would never be collected.
-        self._descent = Descent(solver, space, self._has_gradient)
+        self._descent = Descent(solver, space, self._has_gradient, isinstance(part, Pursuit))
         super().__init__(space, rng)
 
     def script(self) -> Script:

@@ -9,7 +9,9 @@ from scipy.optimize import OptimizeWarning
 
 import swarmopt
 from swarmopt import curve_fit, least_squares
-from swarmopt.policies import LBest
+from swarmopt.policies import LBest, Restarts
+from swarmopt.strategies._logarithmic import Logarithmic
+from swarmopt.strategies.local import Pursuit
 from tests.benchmarks.fit_problems import make_up
 
 T = np.linspace(0, 4, 30)
@@ -83,6 +85,30 @@ def test_standard_errors_are_those_of_linear_regression_whatever_the_units():
     result = least_squares(lambda p: design @ p - Y, [1, 1, 1], rng=0, max_nfev=1000)
     np.testing.assert_allclose(result.x, solution / units, rtol=1e-6)
     np.testing.assert_allclose(result.x_error, errors / units, rtol=1e-6)
+
+
+def test_the_jacobian_of_a_narrow_peak_far_from_zero_is_exact():
+    x = np.linspace(400, 500, 35)
+    y = 0.4 * np.exp(-(((x - 451) / 6) ** 2)) + 1e-3 * np.sin(x)
+
+    def peak(p):
+        return p[0] * np.exp(-(((x - p[1]) / p[2]) ** 2)) - y
+
+    result = least_squares(peak, [1, 450, 5], **QUICK)
+    exact = np.transpose([peak(result.x + 1e-30j * axis).imag * 1e30 for axis in np.eye(3)])
+    np.testing.assert_allclose(result.jac, exact, atol=1e-7)
+
+
+def test_an_idle_peak_is_moved_to_where_the_residuals_need_it():
+    def peaks(p):
+        return np.exp(-(((T - p[0]) / 0.1) ** 2)) + p[1] * np.exp(-(((T - p[2]) / p[3]) ** 2))
+
+    pursuit = Restarts(Logarithmic(Pursuit()), redraw=1)
+    settings = {"policy": pursuit, "n_particles": 1, "target": 1e-12, "max_nfev": 2000, "rng": 0}
+    y = peaks([1, 0.5, 3, 0.3])
+    assert least_squares(
+        lambda p: peaks(p) - y, [1, 1, 90, 1], bounds=(0.01, 100), **settings
+    ).success
 
 
 def test_a_float32_model_is_fitted_and_has_its_errors():
