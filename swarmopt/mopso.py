@@ -84,6 +84,8 @@ class MOPSO(CommonSettings):
         return Run(self._plan(arguments))
 
     def _plan(self, arguments: Arguments) -> Plan:
+        if arguments.noisy:
+            raise ValueError("noisy: got True; must be False for MOPSO. Average within fun instead")
         common = {name: getattr(self, name) for name in (*options_of(CommonSettings), "update")}
         count = _count_objectives(arguments) if isinstance(arguments, FrontArguments) else None
         reader = functools.partial(Objectives, count=count)

@@ -73,6 +73,12 @@ class Arguments(_Guess):
         "A mask of the variables that take whole values only.", identifies=False
     )
     maximize: bool = option("Look for the largest value.", False, check=_switch)
+    noisy: bool = option(
+        "The values are random. ``Result.x`` is then the point believed best, ``fun`` the mean of "
+        "fresh values there, and ``fun_error`` its standard error.",
+        False,
+        check=_switch,
+    )
     callback: Callbacks | None = option(
         "One or a sequence: ``callback(xk)``, ``callback(intermediate_result)``, or objects with "
         "hooks. A true return or ``StopIteration`` stops the run.",

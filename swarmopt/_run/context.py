@@ -52,6 +52,9 @@ class Context:
         self.call_readers: list[Callable[[Array, Scores], None]] = []
         """They hear of every evaluation, once it is counted."""
         self.is_as_completed = settings.update == "as_completed"
+        self.is_noisy = spec.arguments.noisy
+        self.estimate: Incumbent | None = None
+        """In a noisy run, the point believed best, with the mean of its fresh values."""
         self.capacity = 1
         """How many points the evaluator can take at once."""
         self.layout = Scores(spec.functions.objective.unknown(0))

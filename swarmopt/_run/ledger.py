@@ -19,7 +19,7 @@ from swarmopt._evaluators.tasks import Task
 from swarmopt._run.batch import Batch
 from swarmopt._run.context import Context
 from swarmopt._run.memory import Memory, key_of
-from swarmopt._run.search import Request
+from swarmopt._run.search import MainSearch, Request
 from swarmopt.protocols import Array
 
 # If this many calls fail before one succeeds, the fault is hardly in the points.
@@ -31,7 +31,8 @@ _RECALLS_PER_CALL, _MOST_RECALLS = 20, 200
 class Ledger:
     """Stands between the loop and the evaluator. It counts every call, and spares known ones."""
 
-    def __init__(self, context: Context, evaluator: Evaluator) -> None:
+    def __init__(self, context: Context, evaluator: Evaluator, search: MainSearch) -> None:
+        self.search = search
         self._context, self._budget, self._evaluator = context, context.budget, evaluator
         self.batches: dict[int, Batch] = {}
         self.outstanding = 0
@@ -169,6 +170,7 @@ class Ledger:
         scores = context.equalities.judged(scores)
         batch.add(first, scores)
         self._budget.nfev += count
+        self.search.note_calls(batch.tag, first, scores)
         self._recalls = max(0, self._recalls - _RECALLS_PER_CALL * count)
         if scores.errors is not None:
             self._budget.nfail += int(np.count_nonzero(scores.errors))

@@ -16,6 +16,7 @@ from swarmopt._evaluators.team import Team
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.ledger import Ledger
+from swarmopt._run.noise_watch import NoiseWatch
 from swarmopt._run.observers import Observers, Snapshot
 from swarmopt._run.result import Reporter, Result
 from swarmopt._run.search import MainSearch, Request
@@ -82,7 +83,9 @@ class Loop:
         """Report the best point so far."""
         with self.arithmetic():
             self._best.refresh()
-            return self.plan.reporter.report(self.context, self.stop)
+            result = self.plan.reporter.report(self.context, self.stop)
+        result.update(self.search.findings())
+        return result
 
     def advance(self, pause_at: float | None = None, *, may_skip_ahead: bool = True) -> None:
         """Take one step: some iterations inside an engine, or else some scores of a batch."""
@@ -167,6 +170,7 @@ class Loop:
         if not self._announced:
             self._announce()
         self._notify("on_end")
+        self._noise_watch.compare()
 
     def offer_unfinished(self) -> None:
         """Show the best point the scores of the batches that are not yet whole."""
@@ -224,7 +228,8 @@ class Loop:
             in_lockstep=not context.is_as_completed,
         )
         context.capacity = self.evaluator.capacity
-        self.ledger = Ledger(context, self.evaluator)
+        self.ledger = Ledger(context, self.evaluator, self.search)
+        self._noise_watch = NoiseWatch(context.space.dim, is_active=not context.is_noisy)
 
     def _start_search(self) -> None:
         self.search = self.plan.start_search(self.context)
@@ -235,6 +240,7 @@ class Loop:
         if self._built_for != self.context.returned_constraints:
             self.search.close()
             self._start_search()
+            self.ledger.search = self.search
             state = _with_scores_changed(state, self.context.conformed)
         self.search.load_state(state)
 
@@ -281,6 +287,7 @@ class Loop:
             scores = context.equalities.judged(scores)
             if not context.is_as_completed:
                 self._best.offer(batch.points, scores)
+            self._noise_watch.note(batch.points, scores.values)
             self._fit_search_to_constraints()
             del batches[batch.number]
             told = batch.points, context.conformed(scores)
@@ -316,7 +323,7 @@ class Loop:
     def _goal(self) -> str | None:
         if self._best.key == _UNBOUNDED:
             return "unbounded"
-        if self._budget.is_on_target(self._best):
+        if self._budget.is_on_target(self.context.estimate or self._best):
             return "target"
         return "exhausted" if self.ledger.memory.is_full else None
 

@@ -33,6 +33,10 @@ class Result(OptimizeResult):
         nfail: Calls that failed, with ``on_error="skip"``.
         maxcv: The largest constraint violation at ``x``.
         info: What the ``Evaluation`` at ``x`` brought along, if anything.
+        fun_error: With ``noisy=True``, the standard error of ``fun``. While it is NaN, ``fun`` is
+            a single value, and may be too good.
+        nfev_by_part: Under ``Auto`` or another portfolio, the evaluations of each part, by name.
+        found_by: The name of the part that found ``x``; None if no single part did.
         precision: The working precision in bits; only in a run with ``precision``.
     """
 
@@ -76,6 +80,8 @@ class Reporter:
     def report(self, context: Context, stop: str | None) -> Result:
         """Return a result that shares no memory with the run."""
         best, budget, precision = context.best, context.budget, context.precision
+        if context.estimate is not None and not context.estimate.is_empty:
+            best = context.estimate
         scores = best.scores
         value = scores.values.item(0)
         maxcv, culprit = worst_constraint(scores)

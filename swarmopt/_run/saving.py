@@ -179,7 +179,7 @@ class Saver:
         if not parts or loop.context.budget.nfail == loop.context.budget.nfev:
             return
         point, saved = parts[0][0][:1], parts[0][1][:1]
-        if self._context.functions.is_told:
+        if self._context.functions.is_told or self._context.is_noisy:
             saved, present = (
                 _declared_only(saved),
                 self._context.functions.measured(point, saved.values),

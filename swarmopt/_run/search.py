@@ -36,6 +36,12 @@ class Start(NamedTuple):
     spread: float = 0.0
     """The objective's scale, from the run's first values."""
     min_batch: int = 1
+    left: float = math.inf
+    """The evaluations that the run had left for it when it began."""
+    is_alone: bool = False
+    """Whether it is the run's only start."""
+    opening: tuple[Array, Array] | None = None
+    """The opening's points and values, for a strategy that ``follows_opening``."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +114,13 @@ class MainSearch(Search):
     def stalled(self) -> bool:
         """Tell, after an iteration, whether going on is pointless."""
         return False
+
+    def note_calls(self, tag: Any, first: int, scores: Scores) -> None:
+        """Hear that some rows of a batch, from ``first`` on, have been paid for."""
+
+    def findings(self) -> dict[str, Any]:
+        """Return the fields that it adds to the result."""
+        return {}
 
     def run_iterations(self, before: int) -> bool:
         """Let an engine run iterations short of number ``before``, and tell whether it could.

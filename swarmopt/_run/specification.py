@@ -46,7 +46,7 @@ class Specification:
     def avoids_repeats(self) -> bool:
         """Whether no point of a discrete space is to be evaluated twice."""
         wishes = getattr(self.settings.policy, "avoids_repeats", False)
-        return bool(wishes and not self.value("noisy"))
+        return bool(wishes and not self.arguments.noisy)
 
     def options(self) -> Iterator[tuple[Option, Any]]:
         """Yield each declared option with its value."""
@@ -87,6 +87,11 @@ def specify(
         raise ValueError(
             f"{'x0' if device else 'precision'}: names and log scales in bounds need floats on the "
             "host; give plain (low, high) pairs"
+        )
+    if given.noisy and (device or settings.precision):
+        raise ValueError(
+            f"noisy: got True with {'an x0 on a device' if device else 'precision'}; it needs "
+            "floats on the host"
         )
     constraints = gather_constraints(
         given.constraints, given.vectorized, traits.source, shape, given.equality_tol

@@ -9,6 +9,7 @@ import numpy as np
 from swarmopt._core import checks
 from swarmopt._core.space import Space
 from swarmopt._run.search import MainSearch, of_run
+from swarmopt.policies._budget import planned
 from swarmopt.policies._scales import adapted
 from swarmopt.policies.lbest import LBest
 from swarmopt.protocols import Policy, Strategy
@@ -16,11 +17,14 @@ from swarmopt.strategies import (
     CMAES,
     CompetitiveSwarm,
     CoordinateSearch,
+    DifferentialEvolution,
     LocalRefinement,
     Portfolio,
     Restarts,
 )
 from swarmopt.strategies._choices import OptionSweep
+from swarmopt.strategies._plan import PlannedCMAES
+from swarmopt.strategies.restarts import Alternating
 from swarmopt.topologies import Global, Ring, VonNeumann
 
 _MANY_VARIABLES = 200
@@ -54,13 +58,15 @@ class Auto:
         refine = local if constrained else None
         topologies = (Ring(), VonNeumann(), Global())
         swarms = Restarts(LBest(), growth=1.3, topologies=topologies, refine=refine)
+        evolution = Alternating(DifferentialEvolution(), growth=1.5)
         many = dim > _MANY_VARIABLES
         # Each part's share in the plain case, with integers, and with constraints.
         table: dict[str, tuple[Policy | Strategy, tuple[float, ...]]] = {
             "options": (OptionSweep(), (0.3, 0.3, 0.3) if choices else (0, 0, 0)),
             "local": (local, (0.3, 0.3, 0.3)),
             "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
-            "cmaes": (Restarts(CMAES(crowd=4), refine=refine), (1.0, 0.6, 1.0)),
+            "cmaes": (Alternating(PlannedCMAES(crowd=4), refine=refine), (1.0, 0.6, 1.0)),
+            "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 0)),
             "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
             "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0.05, 0.1, 1.0)),
             "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),
@@ -81,4 +87,5 @@ class Auto:
             mixed=space.integers.size > 0,
             choices=space.choices.size > 0,
         )
-        return adapted(portfolio, of_run(space)).start(space, rng)
+        run = of_run(space)
+        return adapted(planned(portfolio, run), run).start(space, rng)

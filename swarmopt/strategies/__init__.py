@@ -3,6 +3,7 @@
 from swarmopt.strategies.cmaes import CMAES
 from swarmopt.strategies.competitive import CompetitiveSwarm
 from swarmopt.strategies.coordinate import CoordinateSearch
+from swarmopt.strategies.differential import DifferentialEvolution
 from swarmopt.strategies.local import LocalRefinement
 from swarmopt.strategies.portfolio import Portfolio
 from swarmopt.strategies.restarts import Restarts
@@ -11,6 +12,7 @@ __all__ = [
     "CMAES",
     "CompetitiveSwarm",
     "CoordinateSearch",
+    "DifferentialEvolution",
     "LocalRefinement",
     "Portfolio",
     "Restarts",

@@ -12,8 +12,11 @@ _TURN = 15
 _HEAD_START = 40
 # The most that a part saves up while it has nothing to do.
 _MOST_CREDIT = 30
-# After this long a refinement has half its weight, and in the end a fifth.
+# After this long a refinement has half its weight. A descent in many variables is slow whether or
+# not it suits the problem, so it gets there sooner: after so many evaluations in all.
 _HALF_WEIGHT_AFTER = 150
+_LONG_DESCENT, _SHORTEST_DESCENT = 3000, 25
+_MOST_DECAY = 25
 # Added to the share, which is at most 1, of a part that leads or promises to.
 _LEADER_BONUS = 3.0
 _PROMISE_BONUS = 2.0
@@ -28,9 +31,13 @@ class Allocation(Stateful):
         ends="_ends", starts="_starts",
     )  # fmt: skip
 
-    def __init__(self, share: float, dim: int, explores: bool) -> None:
+    def __init__(self, share: float, dim: int, explores: bool, descends: bool = False) -> None:
         self._share, self._dim, self._explores = share, dim, explores
-        self.weighted_cost = float(_HEAD_START * dim if explores else 0)
+        self._half_weight_at = _HALF_WEIGHT_AFTER * dim if descends or not explores else math.inf
+        if descends:
+            longest = max(_LONG_DESCENT, _SHORTEST_DESCENT * dim)
+            self._half_weight_at = min(self._half_weight_at, longest)
+        self.weighted_cost = max(_HEAD_START, 1 / share) * dim if explores else 0.0
         self.turn_cost = 0.0
         """The evaluations of the current turn."""
         self._start_cost = 0.0
@@ -47,16 +54,21 @@ class Allocation(Stateful):
         self._start_cost += self.turn_cost
         promise = self._promise(best_value, spread)
         weight = self._share + max(_LEADER_BONUS * is_leading, _PROMISE_BONUS * promise)
-        if not self._explores:
-            weight /= min(1 + self._start_cost / (_HALF_WEIGHT_AFTER * self._dim), 5)
+        weight /= min(1 + (self._start_cost / max(self._half_weight_at, 1)) ** 2, _MOST_DECAY)
         self.weighted_cost += max(self.turn_cost, 1) / weight
         self.turn_cost = 0
 
     def end_start(self, end: Key) -> None:
         """Note where a start ended."""
-        self._starts, self._start_cost = self._starts + 1, 0
+        self._starts += 1
+        if self._explores:
+            self._start_cost = 0.0
         if self._explores and end[0] == 0 and end[1] < math.inf:
             self._ends = [*self._ends[1 - _REMEMBERED_ENDS :], end[1]]
+
+    def renew(self) -> None:
+        """Restore a refinement's weight, which refining the others' refinements does not."""
+        self._start_cost = 0.0
 
     def idle(self, others_cost: float) -> None:
         """Limit the credit that builds up while the part has nothing to do."""

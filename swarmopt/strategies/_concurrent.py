@@ -9,7 +9,9 @@ import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._run.search import Request, SearchSpace
+from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
+from swarmopt.strategies._credits import OPENING
 from swarmopt.strategies._member import Member
 from swarmopt.strategies._scheduler import Scheduler
 
@@ -47,9 +49,7 @@ class ConcurrentScheduler(Scheduler):
         due = [
             name
             for name in idle
-            if has_lead
-            and (self._is_ready(self._members[name]) or must)
-            and ("#" not in name or must)
+            if has_lead and (self._is_ready(name) or must) and ("#" not in name or must)
             if self._members[name].has_work(spread)
         ]
         due += [name for name in idle if must and not has_lead and self._members[name].explores]
@@ -96,10 +96,14 @@ class ConcurrentScheduler(Scheduler):
         super().load_state(state)
         self._busy = set(state["busy"])
 
+    def _askers(self, tag: Any) -> list[tuple[str, int]]:
+        name = OPENING if tag == _OPENING else (tag or "").partition("#")[0]
+        return [(name, UNLIMITED)] if name else []
+
     def _request(self, name: str) -> Request | None:
         member = self._members[name]
         if member.search is None:
-            member.begin(self._convergence.spread)
+            self._begin(member)
         if member.search is None:
             self._end_turn(name)
             if "#" in name:

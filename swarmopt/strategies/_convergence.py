@@ -58,7 +58,7 @@ class Convergence(Stateful):
             self._gained_at = (budget.nit, budget.nfev)
         if self._patience is not None:
             return budget.nit - self._gained_at[0] >= self._patience
-        agreed = not self._worst[0] and self._worst[1] - best.key[1] <= self._leeway(best.key[1])
+        agreed = not self._worst[0] and self._worst[1] - best.key[1] <= self.leeway(best.key[1])
         if (
             agreed
             and self._populations
@@ -76,7 +76,7 @@ class Convergence(Stateful):
         lengths = np.minimum(self._widths, np.maximum(np.abs(point), 1.0))
         return bool((np.abs(point / 2 - self._record_point / 2) > 100 * self.tol * lengths).any())
 
-    def _leeway(self, value: float) -> float:
+    def leeway(self, value: float) -> float:
         """Restarts end less precisely than the polished best, so they get half its digits."""
         spread = self.spread or abs(value)
         return max(math.sqrt(self.tol) * min(abs(value), spread), self.tol * spread)

@@ -7,6 +7,7 @@ from typing import Any
 from swarmopt import protocols
 from swarmopt._run.context import Context
 from swarmopt._run.known import with_known_starts
+from swarmopt._run.noisy import NoisySearch
 from swarmopt._run.overlap import OverlappingGenerations
 from swarmopt._run.search import MainSearch, SearchSpace, Start
 from swarmopt._swarm.as_completed import AsCompletedSwarm
@@ -17,6 +18,12 @@ from swarmopt.strategies.portfolio import Portfolio
 
 
 def start_search(context: Context) -> MainSearch:
+    """Return the policy's search, made fit for noise if the user says that there is some."""
+    search = _start_policy(context)
+    return NoisySearch(search, context) if context.is_noisy else search
+
+
+def _start_policy(context: Context) -> MainSearch:
     """Start the policy. A single strategy runs as a portfolio of one, which judges its end."""
     policy: Any = context.settings.policy
     starts = with_known_starts(context.space.starts, context.known, context.settings.n_particles)

@@ -53,7 +53,8 @@ class Member(Stateful):
         self._is_alone = is_alone and not self.explores
         if check_space := protocols.method(self._part, "check_space"):
             check_space(context.space)
-        self.allocation = Allocation(share, self._free.dim, self.explores)
+        self._refining = False
+        self.allocation = Allocation(share, self._free.dim, self.explores, self.descends)
         self.search: Search | None = None
         self.found = Incumbent(context.best.point)
         """The best point of the current or last start."""
@@ -62,7 +63,6 @@ class Member(Stateful):
         self._record: Key = (math.inf, math.inf)
         self._starts = 0
         self._growth = 1.0
-        self._refining = False
         self._settled_at: Key = (math.inf, math.inf)
 
     @property
@@ -85,13 +85,26 @@ class Member(Stateful):
         scores = self._origin["scores"] if self.search else None
         return scores is None or self.found.key < scores.key(0)
 
+    @property
+    def follows_opening(self) -> bool:
+        """Whether it runs once, on the opening's points."""
+        return getattr(self._part, "follows_opening", False)
+
+    def has_won(self, leeway: float) -> bool:
+        """Tell whether its last start ended at the best point, and first or as a new one."""
+        violation, value = self.found.key
+        is_best = (violation, value - leeway) <= self._context.best.key
+        return is_best and (self._starts == 1 or (violation, value + leeway) < self._settled_at)
+
     def has_work(self, spread: float) -> bool:
         """Tell whether a start is running or could begin."""
         if self.search is not None or self.explores:
             return True
+        if self.follows_opening:
+            return not self._starts
         return is_gain(self._settled_at, self._context.best.key, _NEWS, spread)
 
-    def begin(self, spread: float) -> None:
+    def begin(self, spread: float, left: float, opening: tuple[Array, Array] | None) -> None:
         """Begin the next start. It may turn out to have nothing to do."""
         best, rng, growth = self._context.best, self._context.rng, self._growth
         low, high = self._free.region(best.point)
@@ -113,6 +126,8 @@ class Member(Stateful):
             growth=growth,
             number=self._starts,
             spread=spread,
+            left=left,
+            opening=opening,
             # Without a barrier, a population smaller than the workers would only take longer.
             min_batch=max(self._min_batch, self._context.capacity * self._context.is_as_completed),
         )
@@ -126,6 +141,12 @@ class Member(Stateful):
         self.allocation.turn_cost += len(points) / self.search.urgency
         self.search.tell(points, scores)
         self._end_if_done()
+
+    def end(self) -> None:
+        """End the running start."""
+        if self.search is not None:
+            self.search.done = True
+            self._end_if_done()
 
     def save_state(self) -> dict[str, Any]:
         """Return the member's standing, and its running start."""
@@ -159,10 +180,10 @@ class Member(Stateful):
             part = restarts.refine
         if restarts is not None and restarts.topologies:
             topology = restarts.topologies[origin["number"] % len(restarts.topologies)]
-        facts = (origin[key] for key in ("scores", "growth", "number", "spread"))
+        facts = {"min_batch": self._min_batch, "is_alone": self._is_alone} | origin
         space = SearchSpace.of(
             self._context,
-            Start(*facts)._replace(min_batch=origin.get("min_batch", self._min_batch)),
+            Start(**{name: facts[name] for name in Start._fields if name in facts}),
             start_lower=origin["low"],
             start_upper=origin["high"],
             starts=origin["point"][None],
@@ -181,7 +202,7 @@ class Member(Stateful):
             return
         search.close()
         self.search, self._record = None, min(self._record, found.key)
-        if not search.repeats and found.key <= best.key:
+        if not (search.repeats or self.explores) and found.key <= best.key:
             self._settled_at = best.key
         self._refining = bool(self._restarts and self._restarts.refine and not self._refining)
         if self._refining:

@@ -14,17 +14,21 @@ from swarmopt._core.state import keys
 from swarmopt._core.swarm import Swarm
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace
+from swarmopt._run.stopping import UNLIMITED
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import assemble, chosen_parts
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import Builtin, opening_spread
 from swarmopt.strategies._convergence import Convergence
+from swarmopt.strategies._credits import OPENING, Credits
 from swarmopt.strategies._free_variables import FreeVariables
 from swarmopt.strategies._logarithmic import OverDecades, spans_decades
 from swarmopt.strategies._member import Member
+from swarmopt.strategies._plan import Plan
 
 _OPENING_POINTS = 20
 _ITERATION_POINTS = 40
+_POLISH_CREDIT = 0.05
 _DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 
 
@@ -37,15 +41,13 @@ class _RandomSearch:
 
 
 class Scheduler(MainSearch):
-    """Opens with scattered points, then always serves the member with the least weighted cost.
-
-    It never looks at the limits, so a longer run begins exactly as a shorter one does.
-    """
+    """Opens with scattered points, then always serves the member with the least weighted cost."""
 
     saved = keys(
         opening="_opening", convergence="_convergence", has_opened="_has_opened", asked="_asked",
         latest="_latest", serving="_serving", leader="_leader",
-        iteration_points="_iteration_points", is_spent="_is_spent",
+        plan="_plan", credits="_credits", iteration_points="_iteration_points",
+        is_spent="_is_spent",
     )  # fmt: skip
 
     def __init__(
@@ -60,7 +62,9 @@ class Scheduler(MainSearch):
             name: Member(part, share / largest, context, min_batch, is_alone=is_alone)
             for name, (part, share) in shares.items()
         }
-        [(first, _), *_] = shares.values()
+        parts = {name: part for name, (part, _) in shares.items()}
+        self._plan, self._credits = Plan(parts, context.budget, self._free.dim), Credits(parts)
+        [first, *_] = parts.values()
         # A user's strategy on its own chooses all the points, but for those that the user gave.
         is_users = is_alone and protocols.is_strategy(first) and not isinstance(first, Builtin)
         skips = is_users and context.settings.init is None and self._free.dim > 0
@@ -113,6 +117,14 @@ class Scheduler(MainSearch):
             self._choose_next()
         return self._ends_iteration(len(points) * was_open) or ended
 
+    def note_calls(self, tag: Any, first: int, scores: Scores) -> None:
+        """Enter the calls under the parts that asked for them."""
+        self._credits.note(self._askers(tag), first, scores)
+
+    def findings(self) -> dict[str, Any]:
+        """Tell what each part spent, and which found the best point."""
+        return self._credits.report(self._context.best.key, self._context.budget.nfev)
+
     def stalled(self) -> bool:
         """Tell whether the starts agree, have long gained nothing, or have nothing left to do."""
         may_stop = self._convergence.tol > 0
@@ -149,6 +161,18 @@ class Scheduler(MainSearch):
         self._serving = self._serving if self._serving in running else None
         self._leader = self._leader if self._leader in running else None
 
+    def _askers(self, tag: Any) -> list[tuple[str, int]]:
+        if tag is None:
+            return []
+        return self._asked if self._has_opened else [(OPENING, UNLIMITED)]
+
+    def _begin(self, member: Member) -> None:
+        opening = None
+        if member.follows_opening:
+            swarm = self._opening.snapshot()
+            opening = swarm.best_positions.copy(), swarm.best_values.copy()
+        member.begin(self._convergence.spread, self._plan.left, opening)
+
     def _ends_iteration(self, count: int) -> bool:
         self._iteration_points += count
         size = self._context.settings.n_particles or _ITERATION_POINTS
@@ -161,7 +185,10 @@ class Scheduler(MainSearch):
         settings = self._context.settings
         # An initialiser that builds a simplex needs more particles than variables.
         simplex = space.dim + 2 if hasattr(settings.init, "detour") else 0
-        least = max(_OPENING_POINTS, len(space.starts), self._min_batch, simplex)
+        # A model needs just enough points for a slope and a mean curvature.
+        is_modelled = any(member.follows_opening for member in self._members.values())
+        usual = self._free.dim + 2 if is_modelled else _OPENING_POINTS
+        least = max(usual, len(space.starts), self._min_batch, simplex)
         chosen = {r: part for r, part in chosen_parts(settings).items() if r != "boundary"}
         if (spans_decades(space, space.start_lower) & space.boxed).any():
             chosen.setdefault("init", OverDecades())
@@ -187,6 +214,9 @@ class Scheduler(MainSearch):
         is_best = before > member.found.key == self._context.best.key
         if is_best and (member.explores or member.has_gained):
             self._leader = name
+            for other in self._members.values() if member.explores else ():
+                if not other.explores:
+                    other.allocation.renew()
         if member.search is None or member.allocation.turn_is_over:
             self._end_turn(name)
 
@@ -197,6 +227,7 @@ class Scheduler(MainSearch):
             self._serving = None
         if member.search is None:
             member.allocation.end_start(member.found.key)
+            self._plan.note_end(name, member.has_won(self._convergence.leeway(member.found.key[1])))
             if member.is_independent and not member.found.is_empty:
                 self._convergence.note_end(member.found.key, is_population=not member.descends)
             if self._leader == name:
@@ -205,9 +236,22 @@ class Scheduler(MainSearch):
     def _choose_next(self) -> None:
         """Look ahead, so that a portfolio with nothing left to ask ends with this batch."""
         spread = self._convergence.spread
+        if self._plan.begins_polishing():
+            self._begin_polishing()
         self._is_spent = not any(member.has_work(spread) for member in self._members.values())
         if not (self._is_spent and self._convergence.tol > 0):
             self._serving = self._next_member()
+
+    def _begin_polishing(self) -> None:
+        """Put the refinements first, on the best point rather than on one that it has passed."""
+        least = min(member.allocation.weighted_cost for member in self._members.values())
+        for member in self._members.values():
+            if not member.explores:
+                if member.found.key > self._context.best.key:
+                    member.end()
+                member.allocation.renew()
+                member.allocation.weighted_cost = least - _POLISH_CREDIT * self._context.budget.nfev
+        self._leader = None
 
     def _next_member(self) -> str | None:
         """Return the ready member with the least cost, with a start begun; None if none has any."""
@@ -217,24 +261,26 @@ class Scheduler(MainSearch):
         )
         while candidates:
             # If none is ready, all is refined, yet the run is to go on.
-            ready = [
-                name for name, each in candidates.items() if self._is_ready(each)
-            ] or candidates
+            ready = [name for name in candidates if self._is_ready(name)] or candidates
             name = min(ready, key=lambda each: candidates[each].allocation.weighted_cost)
             member = candidates.pop(name)
             for other in self._members.keys() - ready:
                 self._members[other].allocation.idle(member.allocation.weighted_cost)
             if member.search is None:
-                member.begin(self._convergence.spread)
+                self._begin(member)
             if member.search is not None:
                 return name
             self._end_turn(name)
         self.done = True
         return None
 
-    def _is_ready(self, member: Member) -> bool:
+    def _is_ready(self, name: str) -> bool:
+        member = self._members[name]
+        if member.search is None and not self._plan.lets_begin(name):
+            return False
         # Refining a point is wasted while its finder is still improving it.
         is_due = member.explores or member.search is not None or self._leader is None
+        is_due |= self._plan.is_polishing
         return is_due and member.has_work(self._convergence.spread)
 
     def _fill(self, batches: dict[str, Array]) -> None:
@@ -245,6 +291,6 @@ class Scheduler(MainSearch):
                 return
             if name not in batches and member.explores and not member.descends:
                 if member.search is None:
-                    member.begin(self._convergence.spread)
+                    self._begin(member)
                 if member.search is not None:
                     batches[name] = member.search.ask()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from swarmopt.strategies._gaussian import Gaussian
 from swarmopt.strategies._population import Ranking, Trend, grown_size
 
 _MOST_CORRELATED = 200
+# Under noise; tuned on BBOB instances 1 and 2. The noise may make up this share of the variance.
+_MOST_NOISE = 0.45
+_SMOOTHING = 0.3
+_GROWTH, _GROWTH_PERIOD, _MOST_GROWTH = 1.5, 15, 5
 
 
 @dataclass(frozen=True)
@@ -61,15 +66,18 @@ class _Search(BuiltinSearch):
     """Draws particles from a Gaussian, and moves the Gaussian towards the better ones."""
 
     saved = keys(
-        gaussian="_gaussian", ranking="_ranking", trend="_trend", normals="_normals", reach="reach"
-    )
+        gaussian="_gaussian", ranking="_ranking", trend="_trend", normals="_normals", reach="reach",
+        size="_size", noise_share="_noise_share", noisy_generations="_noisy_generations",
+    )  # fmt: skip
 
     def __init__(self, part: CMAES, space: SearchSpace, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         dim, least = self.free.dim, max(space.start.min_batch, 4)
         size = grown_size(space, round(part.crowd * (4 + int(3 * math.log(dim)))), least)
-        self._size = size
+        self._size = self._first_size = size
+        self._noise_share, self._noisy_generations = 0.0, 0
         diagonal = dim > _MOST_CORRELATED if part.diagonal is None else part.diagonal
+        self._is_diagonal = diagonal
         self._gaussian = Gaussian(self.start, part.step * (self.high - self.low), size, diagonal)
         self._ranking = Ranking()
         self._trend = Trend(window=8 + 3 * dim // size, patience=40 + 60 * dim // size)
@@ -82,6 +90,8 @@ class _Search(BuiltinSearch):
         """Draw a generation. Points beyond a wall are mirrored back."""
         gaussian = self._gaussian
         self._normals = self.rng.standard_normal((self._size, self.free.dim))
+        if self.space.context.is_noisy:
+            self._normals[-self._twins :] = self._normals[: self._twins]
         points = gaussian.points(self._normals)
         inside = self.free.clip(points)
         strays = (inside != points).any(axis=1).nonzero()[0]
@@ -104,12 +114,48 @@ class _Search(BuiltinSearch):
             self.done = True
             return
         gaussian.update(self._normals[ranked])
+        if self.space.context.is_noisy:
+            self._withstand_noise(scores.values)
         if len(self._integers):
             self._keep_integers_in_question()
         deviations = gaussian.deviations
         is_frozen = (deviations <= 1e-15 * np.abs(gaussian.mean) + self._finest).all()
         in_range = deviations.min() > 1e-250 and deviations.max() < 1e250
         self.done |= bool(is_frozen) or not in_range or gaussian.condition > 1e15
+
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Continue, at the size that the population had reached."""
+        self._resize(state.get("size", self._size))
+        super().load_state(state)
+
+    def _resize(self, size: int) -> None:
+        state, self._size = self._gaussian.save_state(), size
+        self._gaussian = Gaussian(self.start, self._gaussian.scales, size, self._is_diagonal)
+        self._gaussian.load_state(state)
+
+    def _withstand_noise(self, values: Array) -> None:
+        """Keep the Gaussian wide enough for the values to differ by more than their noise.
+
+        Left alone it shrinks until the ranks are random, and then stays where it is. The precision
+        must come from averaging instead, so the population grows (Hellwig and Beyer 2016).
+        """
+        gaussian, twins = self._gaussian, self._twins
+        share = np.mean((values[:twins] - values[-twins:]) ** 2) / (2 * values.var())
+        if np.isfinite(share):
+            self._noise_share += _SMOOTHING * (min(float(share), 2.0) - self._noise_share)
+        excess = self._noise_share - _MOST_NOISE
+        if excess > 0 and (gaussian.deviations < (self.high - self.low) / 4).all():
+            gaussian.step *= math.exp(excess)
+        self._noisy_generations += self._noise_share > _MOST_NOISE / 2
+        if self._noisy_generations >= _GROWTH_PERIOD:
+            self._noisy_generations = 0
+            self.done |= self._size >= _MOST_GROWTH * self._first_size
+            self._resize(round(_GROWTH * self._size))
+
+    @property
+    def _twins(self) -> int:
+        """How many points of a generation are evaluated twice, to measure the noise."""
+        return 1 + self._size // 16
 
     def _keep_integers_in_question(self) -> None:
         """Keep enough spread that a few particles of each generation try another integer."""

@@ -68,3 +68,10 @@ class Restarts(Builtin):
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Begin the run."""
         return Portfolio([self]).start(space, rng)
+
+
+@dataclass(frozen=True)
+class Alternating(Restarts):
+    """Of such parts of a portfolio, only one has a start running at a time."""
+
+    alternates = True

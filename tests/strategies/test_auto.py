@@ -61,13 +61,14 @@ def test_scaling_the_objective_changes_nothing(power):
     assert np.array_equal(scaled.x, pso.optimize(problem).x)
 
 
-def test_a_longer_run_begins_as_a_shorter_one():
-    def points_seen(maxfev):
+def test_without_maxfev_a_longer_run_begins_as_a_shorter_one():
+    def points_seen(maxiter):
         seen = []
-        PSO(maxfev=maxfev, rng=1).optimize(lambda x: seen.append(x) or rosen(x), bounds=box(3))
+        PSO(maxiter=maxiter, rng=1).optimize(lambda x: seen.append(x) or rosen(x), bounds=box(3))
         return np.array(seen)
 
-    assert np.array_equal(points_seen(2500)[:1000], points_seen(1000))
+    shorter = points_seen(25)
+    assert np.array_equal(points_seen(60)[: len(shorter)], shorter)
 
 
 def test_ask_and_tell_take_the_same_path_through_every_phase():
@@ -151,9 +152,10 @@ def test_a_vast_box_is_not_taken_for_convergence():
 
 def test_noise_is_averaged_out():
     noise = np.random.default_rng(0)
-    result = PSO(maxfev=6000, rng=0).optimize(
-        lambda x: bowl(x) + 0.1 * noise.normal(), bounds=box(5)
-    )
+    with pytest.warns(RuntimeWarning, match="noisy=True"):
+        result = PSO(maxfev=6000, rng=0).optimize(
+            lambda x: bowl(x) + 0.1 * noise.normal(), bounds=box(5)
+        )
     assert bowl(result.x) < 0.15
 
 

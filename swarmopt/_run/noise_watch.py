@@ -1,0 +1,75 @@
+"""Noticing that an objective is noisy, if a run happens to evaluate a point twice."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+
+from swarmopt.protocols import Array
+
+# Single precision, summed in another order, may change this share of a value.
+_ROUNDING = 1e-5
+# Where large terms cancel, rounding is a share of the typical value instead.
+_CANCELLATION = 1e-7
+# These bound the cost: so many numbers of each batch are looked at, and so many points kept.
+_NUMBERS_PER_BATCH = 2**13
+_KEPT = 2**13
+_MOST_PENDING = 2**16
+
+
+class NoiseWatch:
+    """Compares the values of equal points among the recent ones, and warns once."""
+
+    def __init__(self, dim: int, *, is_active: bool) -> None:
+        self._is_active, self._rows = is_active, max(2, _NUMBERS_PER_BATCH // dim)
+        self._pending: list[tuple[Array, Array]] = []
+        self._pending_numbers, self._due = 0, 64 * dim
+        self._hashes, self._values = np.empty(0, np.uint64), np.empty(0)
+        self._typical: float | None = None
+
+    def note(self, points: Array, values: Array) -> None:
+        """Take a batch. They are compared in bulk, since one by one would slow a cheap run."""
+        is_plain = type(points) is np.ndarray and points.dtype == values.dtype == np.float64
+        if self._is_active and is_plain and values.ndim == 1:
+            kept = points[: self._rows].copy()
+            self._pending.append((kept, values[: self._rows].copy()))
+            self._pending_numbers += kept.size
+            if self._pending_numbers >= self._due:
+                self.compare()
+
+    @np.errstate(all="ignore")
+    def compare(self) -> None:
+        """Look through the batches that have come since the last time."""
+        if not self._pending:
+            return
+        points, values = map(np.concatenate, zip(*self._pending, strict=True))
+        self._pending, self._pending_numbers = [], 0
+        self._due = min(2 * self._due, _MOST_PENDING)
+        finite = np.isfinite(values)
+        if self._typical is None and finite.any():
+            self._typical = float(np.median(np.abs(values[finite])))
+        hashes = np.concatenate([self._hashes, _hashes(points)[finite]])
+        values = np.concatenate([self._values, values[finite]])
+        self._hashes, self._values = hashes[-_KEPT:], values[-_KEPT:]
+        ranked = hashes.argsort()
+        twins = np.flatnonzero(np.diff(hashes[ranked]) == 0)
+        one, other = values[ranked[twins]], values[ranked[twins + 1]]
+        rounding = _ROUNDING * np.abs(one) + _CANCELLATION * (self._typical or 0.0)
+        if (differences := np.abs(one - other)[np.abs(one - other) > rounding]).size:
+            self._is_active = False
+            warnings.warn(
+                f"fun gave two values at one point that differ by {differences.max():.3g}. If its "
+                "values are random, pass noisy=True; otherwise the result is only the luckiest "
+                "evaluation, and its value is too good.",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+
+
+def _hashes(points: Array) -> Array:
+    """Return a 64-bit sum of each row's bits. The shift keeps two signs from cancelling."""
+    bits = np.ascontiguousarray(points).view(np.uint64)
+    factors = np.random.SeedSequence(0).generate_state(points.shape[1], np.uint64) | np.uint64(1)
+    hashes: Array = (bits ^ (bits >> np.uint64(32))) @ factors
+    return hashes
