@@ -107,6 +107,7 @@ class Loop:
             for batch in ledger.batches.values():
                 ledger.submit(batch, UNLIMITED)
             return
+        self.context.capacity = capacity
         while self.stop is None and ledger.outstanding < capacity and ledger.room > 0:
             self._between_iterations = False
             unsent = [batch for batch in ledger.batches.values() if batch.has_unsent]

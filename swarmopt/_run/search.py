@@ -93,6 +93,10 @@ class Search(Stateful, ABC):
     def tell(self, points: Array, scores: Scores) -> object:
         """Take the whole batch, and leave it unedited."""
 
+    def ask_ahead(self) -> Array | None:
+        """Return the batch that will most likely follow this one, for workers that are free."""
+        return None
+
     def close(self) -> None:
         """Let go of whatever is held besides memory. The state can still be saved."""
 

@@ -15,16 +15,19 @@ from swarmopt.strategies._credits import OPENING
 from swarmopt.strategies._member import Member
 from swarmopt.strategies._scheduler import Scheduler
 
-_OPENING = ""
+_OPENING, _AHEAD = "", "+"
 # Refinement does not wait for the slowest calls of the opening.
 _OPENING_SHARE = 0.75
+# With no more workers than this, serving one member first would starve the others.
+_FEW_WORKERS = 4
 
 
 class ConcurrentScheduler(Scheduler):
     """Each member has one batch out, and the one with the least weighted cost is served first.
 
-    That is the lockstep order, so few workers lose nothing by it. Workers that are still free get
-    a refinement of the best point so far, and then further independent starts, named "part#n".
+    That is the lockstep order, so few workers lose nothing by it. With more, those that improve the
+    best point go first, and their likely next batch, "part+", goes out with this one. Workers that
+    are still free get further independent starts, named "part#n".
     """
 
     def __init__(
@@ -33,6 +36,8 @@ class ConcurrentScheduler(Scheduler):
         super().__init__(shares, min_batch, space)
         self._shares = shares
         self._busy: set[str] = set()
+        self._ahead: dict[str, dict[str, Any]] = {}
+        """For some members, the points that they will likely ask for next, and their scores."""
 
     @np.errstate(all="ignore")
     def ask_next(self, *, must: bool) -> Request | None:
@@ -40,12 +45,16 @@ class ConcurrentScheduler(Scheduler):
         if not self._has_opened and _OPENING not in self._busy:
             self._busy.add(_OPENING)
             return Request(self.ask().copy(), tag=_OPENING)
+        for owner, ahead in self._ahead.items():
+            if not ahead["is_out"]:
+                ahead["is_out"] = True
+                return Request(ahead["points"], tag=owner + _AHEAD)
         context, spread = self._context, self._convergence.spread
         has_lead = self._has_opened or (
             context.best.is_usable
             and context.budget.nfev >= _OPENING_SHARE * len(self._opening.swarm)
         )
-        idle = sorted(self._members.keys() - self._busy, key=self.priority)
+        idle = sorted(self._members.keys() - self._busy - self._ahead.keys(), key=self.priority)
         due = [
             name
             for name in idle
@@ -67,10 +76,15 @@ class ConcurrentScheduler(Scheduler):
         self._busy.discard(tag)
         if tag == _OPENING:
             return self._tell_opening(points, scores)
+        name = tag and tag.removesuffix(_AHEAD)
         if tag in self._members:
             self._tell_member(tag, points, scores)
-            if "#" in tag and self._members[tag].search is None:
-                del self._members[tag]
+        elif name in self._ahead and np.array_equal(points, self._ahead[name]["points"]):
+            self._ahead[name]["scores"] = scores
+        if name in self._ahead and name not in self._busy:
+            self._use_ahead(name)
+        if name in self._members and "#" in name and self._members[name].search is None:
+            del self._members[name]
         own = [self._members[name] for name in self._shares]
         self._is_spent = self._has_opened and not any(
             member.has_work(self._convergence.spread) for member in own
@@ -78,15 +92,16 @@ class ConcurrentScheduler(Scheduler):
         return self._ends_iteration(len(points))
 
     def priority(self, tag: Any) -> Any:
-        """The opening goes first; then the members by cost; then the further starts."""
-        if tag not in self._members:
-            return tag != _OPENING, 0.0, ""
-        is_spare = "#" in tag and tag != self._leader
-        return 1 + is_spare, self._members[tag].allocation.weighted_cost, tag
+        """The opening goes first; then the urgent members, the others and the further starts."""
+        name = tag and tag.removesuffix(_AHEAD)
+        if name not in self._members:
+            return 4 * (tag != _OPENING), 0.0, ""
+        rank = 1 if self._is_urgent(name) else 2 + ("#" in name and name != self._leader)
+        return rank, self._members[name].allocation.weighted_cost, tag
 
     def save_state(self) -> dict[str, Any]:
         """Add which members have a batch out."""
-        return {**super().save_state(), "busy": sorted(self._busy)}
+        return {**super().save_state(), "busy": sorted(self._busy), "ahead": self._ahead}
 
     def load_state(self, state: dict[str, Any]) -> None:
         """Continue, with the further starts too."""
@@ -94,10 +109,25 @@ class ConcurrentScheduler(Scheduler):
             if "#" in name and name.partition("#")[0] in self._shares:
                 self._members[name] = self._explorer(name.partition("#")[0])
         super().load_state(state)
-        self._busy = set(state["busy"])
+        self._busy, self._ahead = set(state["busy"]), state["ahead"]
+
+    def _is_urgent(self, name: str) -> bool:
+        """Short batches that improve the best point, one after another, must not queue."""
+        improves = name == self._leader or not self._members[name].explores
+        return improves and self._context.capacity > _FEW_WORKERS
+
+    def _use_ahead(self, name: str) -> None:
+        """Tell the member the scores that it asks for, wait for them, or drop a wrong guess."""
+        ahead, search = self._ahead[name], self._members[name].search
+        is_right = search is not None and np.array_equal(search.ask(), ahead["points"])
+        if is_right and ahead["scores"] is None:
+            return
+        del self._ahead[name]
+        if is_right:
+            self._tell_member(name, ahead["points"], ahead["scores"])
 
     def _askers(self, tag: Any) -> list[tuple[str, int]]:
-        name = OPENING if tag == _OPENING else (tag or "").partition("#")[0]
+        name = OPENING if tag == _OPENING else (tag or "").removesuffix(_AHEAD).partition("#")[0]
         return [(name, UNLIMITED)] if name else []
 
     def _request(self, name: str) -> Request | None:
@@ -110,7 +140,11 @@ class ConcurrentScheduler(Scheduler):
                 del self._members[name]
             return None
         self._busy.add(name)
-        return Request(member.search.ask().copy(), member.search.wants_gradients, name)
+        request = Request(member.search.ask().copy(), member.search.wants_gradients, name)
+        ahead = member.search.ask_ahead() if self._is_urgent(name) else None
+        if ahead is not None and len(ahead) < self._context.capacity:
+            self._ahead[name] = {"points": ahead, "is_out": False, "scores": None}
+        return request
 
     def _add_start(self) -> str:
         """Add an independent start of the explorer that has the fewest for its share."""

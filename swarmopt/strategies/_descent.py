@@ -72,6 +72,7 @@ class Descent:
             free.batch_limit,
             Plane(self._project, linear.normals, linear.covers) if linear else None,
         )
+        self.model.plans_ahead = space.context.is_as_completed
         self._starts = free.project(space.starts)[:, columns]
         self._best = Incumbent(self._whole[columns])
         self._iterations = self._corrected_at = 0
@@ -125,6 +126,11 @@ class Descent:
                 margin *= 100 if violation else 1
             elif self._is_fit:
                 self.reach = min(self.reach, _LAST_DIGITS * value)
+
+    def planned_probes(self) -> Array | None:
+        """Return the points of the differences at the point being visited, if they are known."""
+        probes = self.model.planned_probes()
+        return None if probes is None else self._with_integers(probes)
 
     def _call(self, margin: float, *, carefully: bool) -> Call:
         call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,10 @@ class Differences:
         self.walls, self.widths, self.plane = walls, widths, plane
         self._lower, self._upper = walls
         self.is_visiting = False
+        self.plans_ahead = False
+        """Whether to fix the steps at a point before its value is known."""
+        self._planned: tuple[Array, Array] | None = None
+        self._trials, self._usual_trials = 0, 0.0
         self._batch_limit = batch_limit
         self.point = np.empty(0)
         self._slopes: Array | None = None
@@ -82,15 +87,27 @@ class Differences:
     def visit(self, point: Array, scores: Scores | None = None) -> Array:
         """Go to the point, and return its outputs."""
         if point.tobytes() != self.point.tobytes():
+            self._planned, self._trials = None, self._trials + 1
+            # A line search tends to take as many trials as the last one did.
+            if self.plans_ahead and self.plane is None and self._trials >= self._usual_trials:
+                self._planned = point, self._signed_steps(point)
             self.is_visiting = True
             self.scores = scores or self._evaluate(point[None])
             self.is_visiting = False
             self.point, self._slopes, self.outputs = point, None, self.read(self.scores)[0]
         return self.outputs
 
-    def slopes(self, central: bool) -> Array:
+    def planned_probes(self) -> Array | None:
+        """Return the forward probes at the point being visited, if they are likely to be needed."""
+        if self._planned is None or not self.is_visiting:
+            return None
+        point, sizes = self._planned
+        return next(self._probes(point, np.arange(len(point)), sizes)[1])
+
+    def slopes(self, central: bool, *, next_is_central: bool = False) -> Array:
         """Return one row of slopes per output at the visited point; 0 where there is none."""
         if self._slopes is None:
+            self._usual_trials, self._trials = math.inf if next_is_central else self._trials, 0
             given = self._given_slopes()
             if len(given) == len(self.outputs):
                 slopes = given.copy()
@@ -157,7 +174,7 @@ class Differences:
             return self.is_tuned
         self._measured_at = point
         self._steps.is_stretched = False
-        sizes = self._step_sizes()
+        sizes = self._step_sizes(point)
         # Unequal shares keep the line off the diagonals, along which a function may be level.
         shares = 0.5 + 0.618 * np.arange(len(point)) % 1
         room = np.where(self._upper - point > point - self._lower, self._upper, self._lower) - point
@@ -187,15 +204,16 @@ class Differences:
         decides = (coarseness >= 0.01 * coarseness.max()) & (self._noise > 0)
         return np.where(decides, 1 / self._noise, 0.0)
 
-    def _step_sizes(self) -> Array:
+    def _step_sizes(self, point: Array) -> Array:
         ideal = None
         if len(self.outputs) == 1 and np.ndim(self._curvatures):
             ideal = np.sqrt(EPSILON * abs(self.outputs[0]) / np.abs(np.ravel(self._curvatures)))
-        return self._steps.at(self.point, ideal)
+        return self._steps.at(point, ideal)
 
-    def _signed_steps(self) -> Array:
-        point = self.point
-        sizes = self._step_sizes()
+    def _signed_steps(self, point: Array) -> Array:
+        if self._planned is not None and not self.is_tuned:
+            return self._planned[1]
+        sizes = self._step_sizes(point)
         if not self._steps.is_stretched:
             self._latest_sizes = sizes
         has_room = self._upper - point >= np.minimum(sizes, point - self._lower)
@@ -206,7 +224,7 @@ class Differences:
             return self._along_plane(self.plane, central)
         if central or (self.is_tuned and not np.ndim(self._curvatures)):
             return self._central()
-        sizes = self._signed_steps()
+        sizes = self._signed_steps(self.point)
         steps, slopes = self._quotients(np.arange(len(sizes)), sizes)
         blocked = np.flatnonzero(~np.isfinite(slopes[:, np.isfinite(self.outputs)]).all(axis=1))
         if len(blocked):
@@ -218,7 +236,7 @@ class Differences:
         columns = np.arange(len(self.point))
         result, bends = np.zeros((2, len(columns), len(self.outputs)))
         for _ in range(_MOST_TUNINGS):
-            sizes = self._signed_steps()[columns]
+            sizes = self._signed_steps(self.point)[columns]
             back = self.point[columns] - sizes
             # At a wall, a second step the same way shows the bend as well.
             is_walled = (back < self._lower[columns]) | (back > self._upper[columns])
@@ -239,7 +257,7 @@ class Differences:
         """Fit the slopes to probes that were moved onto the plane. Across it they are zero."""
         columns, normals = np.arange(len(self.point)), plane.normals(self.widths)
         for _ in range(_MOST_TUNINGS):
-            sizes = np.diag(self._signed_steps())
+            sizes = np.diag(self._signed_steps(self.point))
             offsets = np.vstack([sizes, -sizes]) if central or self.is_tuned else sizes
             moves, changes = self._changes(self.point + offsets)
             if not self.is_tuned:
@@ -262,12 +280,13 @@ class Differences:
         points = points if self.plane is None else self.plane.project(points)
         return points - self.point, self.read(self._evaluate(points)) - self.outputs
 
+    def _probes(self, point: Array, columns: Array, sizes: Array) -> tuple[Array, Iterator[Array]]:
+        """Return the steps that the walls allow, and batches of the points that they lead to."""
+        there = np.clip(point[columns] + sizes, self._lower[columns], self._upper[columns])
+        batches = vary_singly(point, columns, there, self._batch_limit)
+        return (there - point[columns])[:, None], batches
+
     def _quotients(self, columns: Array, sizes: Array) -> tuple[Array, Array]:
-        here = self.point[columns]
-        there = np.clip(here + sizes, self._lower[columns], self._upper[columns])
-        parts = [
-            self._evaluate(points)
-            for points in vary_singly(self.point, columns, there, self._batch_limit)
-        ]
-        steps = (there - here)[:, None]
+        steps, batches = self._probes(self.point, columns, sizes)
+        parts = [self._evaluate(points) for points in batches]
         return steps, (self.read(Scores.join(parts)) - self.outputs) / steps

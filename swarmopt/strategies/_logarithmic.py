@@ -133,6 +133,10 @@ class _Search(Search):
         self._mirror()
         return points
 
+    def ask_ahead(self) -> Array | None:
+        logs = self._inner.ask_ahead()
+        return None if logs is None else self._scale.to_points(logs)
+
     def tell(self, points: Array, scores: Scores) -> None:
         if scores.gradients is not None:
             factors = np.ones_like(points)

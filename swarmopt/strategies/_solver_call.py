@@ -139,9 +139,9 @@ class QuasiNewtonCall(Call):
 
     def _slopes(self, z: Array) -> Array:
         self._outputs(z)
-        central = self._iterations % _CENTRAL_PERIOD == 0
-        slopes: Array = self._model.slopes(central) * self._lengths / self._units[:, None]
-        return slopes
+        phase = self._iterations % _CENTRAL_PERIOD
+        slopes = self._model.slopes(phase == 0, next_is_central=phase == _CENTRAL_PERIOD - 1)
+        return np.asarray(slopes * self._lengths / self._units[:, None])
 
     def _gradient(self, z: Array) -> Array:
         self._failures = self._failures + 1 if self._trials > _FAILED_SEARCH else 0

@@ -115,5 +115,5 @@ class TrustRegionCall(Call):
         self._visit(z - self._shift)
         self.end = (model.point, model.scores)
         self._note(model.scores.key(0))
-        jacobian: Array = model.slopes(central=self._is_careful) * self._lengths
-        return jacobian
+        slopes = model.slopes(self._is_careful, next_is_central=self._is_careful)
+        return np.asarray(slopes * self._lengths)

@@ -109,6 +109,11 @@ class _Search(ScriptedSearch):
         self.wants_gradients = self._has_gradient and self._descent.model.is_visiting
         return super().ask()
 
+    def ask_ahead(self) -> Array | None:
+        """Return the probes for the slopes at a trial point that the line search may accept."""
+        probes = None if self._has_gradient else self._descent.planned_probes()
+        return None if probes is None else self.free.embed(probes)
+
     def tell(self, points: Array, scores: Scores) -> None:
         super().tell(points, scores)
         self.reach, self.repeats = self._descent.reach, self._descent.is_unfinished

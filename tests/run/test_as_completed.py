@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 from swarmopt import MOPSO, PSO, initializers, policies
 from swarmopt.policies import CMAES, LBest, LocalRefinement, Restarts
@@ -121,3 +122,20 @@ def test_what_needs_a_barrier_is_refused():
         PSO(LBest(), update="as_completed", init=initializers.Opposition()).start(bounds=BOX)
     with pytest.raises(ValueError, match=r"n: got 3; .*as_completed"):
         PSO().start(bounds=BOX).ask(3)
+
+
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_a_descent_sends_its_probes_out_with_the_trial_point(is_saved, tmp_path):
+    pso = PSO(LocalRefinement(), update="as_completed", maxfev=160, rng=0)
+    problem = {"bounds": BOX, "checkpoint": tmp_path / "run.ckpt" if is_saved else None}
+    run, seen, rounds_with_both = pso.start(**problem), set(), 0
+    while not run.done:
+        run = pso.start(**problem) if is_saved else run
+        points = run.ask(8)
+        differing = (points[:, None] != points).sum(axis=2)
+        rounds_with_both += ((differing == 1).sum(axis=1) == len(BOX)).any()
+        assert seen.isdisjoint(map(bytes, points))
+        seen.update(map(bytes, points))
+        for point in points[::-1]:
+            run.tell([rosen(point)], points=[point])
+    assert rounds_with_both > 0
