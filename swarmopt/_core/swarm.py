@@ -75,8 +75,7 @@ class Swarm(Stateful):
     @property
     def leaders(self) -> Array:
         """The best position in each particle's neighbourhood."""
-        leaders = self.whole.best_positions[self.leader_indices]
-        return np.broadcast_to(leaders, self.positions.shape)
+        return np.broadcast_to(self._leader_rows(), self.positions.shape)
 
     @property
     def bests(self) -> Scores:
@@ -89,7 +88,7 @@ class Swarm(Stateful):
 
     def to_leaders(self) -> Array:
         """Return ``leaders - positions`` as a new array."""
-        return self.shortest(self.whole.best_positions[self.leader_indices] - self.positions)
+        return self.shortest(self._leader_rows() - self.positions)
 
     def shortest(self, offsets: Array) -> Array:
         """Return differences of points, taken the short way round if the box is a torus."""
@@ -152,6 +151,11 @@ class Swarm(Stateful):
         """Yield these rows one at a time."""
         for row in range(self.rows.start, self.rows.stop):
             yield self.part(slice(row, row + 1))
+
+    def _leader_rows(self) -> Array:
+        """A topology with a memory keeps the positions, as their owners may have moved on."""
+        kept: Array | None = getattr(self.state, "kept_leaders", None)
+        return self.whole.best_positions[self.leader_indices] if kept is None else kept[self.rows]
 
 
 def _zeros(n_particles: int, space: Space, allocate: bool) -> Array:

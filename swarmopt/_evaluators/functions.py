@@ -43,6 +43,8 @@ class Functions:
     skips_errors: bool = False
     compiled_batch: Callable[[Array], Array] | None = None
     """A faster way to call a one-point objective on a whole batch."""
+    _answered: tuple[Array, Scores] | None = None
+    """Points that an engine has paid for, and whose scores the loop is about to ask for."""
 
     @property
     def is_told(self) -> bool:
@@ -73,6 +75,10 @@ class Functions:
         self, points: Array, deadline: float | None = None, with_gradients: bool = False
     ) -> tuple[Scores | None, BaseException | None]:
         """Score points until the deadline or an exception. Return the finished ones, and that."""
+        if (answered := self._answered) is not None:
+            self._answered = None
+            if np.array_equal(answered[0], points):
+                return answered[1], None
         with_gradients &= self.gradient is not None and not self._skips_infeasible
         if self.is_batched and not with_gradients:
             try:
@@ -106,10 +112,24 @@ class Functions:
             self.objective.unknown(count) * np.nan, errors=np.full(count, failure, object)
         )
 
-    def batch_values(self, points: Array) -> Array:
-        """Return just the values to minimise, from a vectorised objective."""
-        values = self.objective.values_on(points)
-        return -values if self.maximize else values
+    def batch_values(self, points: Array) -> Array | None:
+        """Return just the values to minimise, from a vectorised objective.
+
+        If an ``Evaluation`` brings more, return None, and keep it all for the next ``attempt``.
+        """
+        extras: list[Extra] = []
+        values: Array = self._signed(self.objective.values_on(points, extras))
+        if extras:
+            self._answered = points.copy(), _with_extras(Scores(values), extras)
+        return None if extras else values
+
+    def single_value(self, point: Array) -> float | None:
+        """Do the same for one point, and any objective."""
+        extras: list[Extra] = []
+        value: float = self._signed(self.objective.value_at(point, extras))
+        if extras:
+            self._answered = point[None].copy(), _with_extras(Scores(np.array([value])), extras)
+        return None if extras else value
 
     def adopt(self, points: Array, values: Any, name: str = "values") -> Scores:
         """Check the values that the user worked out, and complete their scores."""

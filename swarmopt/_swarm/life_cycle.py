@@ -76,7 +76,7 @@ class SwarmSearch(MainSearch):
         """Hand whole iterations to the engine, if it can do without the loop."""
         budget = self.context.budget
         is_between = self._has_started and self._moving.rows.stop == len(self.swarm)
-        if not (self.engine.runs_iterations and is_between) or self._has_moved:
+        if not (self.engine.may_skip_ahead() and is_between) or self._has_moved:
             return False
         if not self._stride:  # An iteration takes no longer than the start did.
             self._stride = self._next_stride(1, time.monotonic() - budget.started)
@@ -134,7 +134,7 @@ class SwarmSearch(MainSearch):
             return self._starting_points()
         if self._has_moved:
             self._has_moved = False
-            return swarm.positions
+            return self._moving.positions
         row = self._moving.rows.stop % len(swarm)
         if row == 0:  # First, as a part of the swarm takes a copy of the progress.
             self.engine.begin_iteration(self.context.budget.progress())
@@ -219,12 +219,17 @@ class SwarmSearch(MainSearch):
         return [hook for part in active if (hook := protocols.method(part, name))]
 
     def _run_engine(self, count: int) -> None:
+        engine = self.engine
         try:
-            self.engine.run_iterations(count)
-        except BaseException:
-            self._has_moved = self.is_resumable = self.engine.awaits_values
-            raise
-        self._end_iteration()
+            engine.run_iterations(count)
+        finally:
+            self._has_moved = self.is_resumable = engine.awaits_values
+            if self._is_asynchronous:
+                self._moving = self.swarm.part(slice(engine.last_row, engine.last_row + 1))
+        if self._has_moved or self._moving.rows.stop < len(self.swarm):
+            engine.publish()
+        else:
+            self._end_iteration()
 
     def _iteration_limits(self) -> list[int]:
         """Return how many iterations fit before each limit or check."""

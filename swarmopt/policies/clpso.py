@@ -12,7 +12,7 @@ from swarmopt._core import checks
 from swarmopt._core.swarm import Swarm
 from swarmopt._core.velocity import limit_speed
 from swarmopt.boundaries import InfiniteOutside
-from swarmopt.protocols import Array, rowwise
+from swarmopt.protocols import Array, fused, rowwise
 from swarmopt.schedules import Coefficient, Linear, check_coefficient, value_at
 from swarmopt.topologies import Global
 from swarmopt.topologies.links import links_of, require_links
@@ -59,6 +59,7 @@ class CLPSO:
         require_links(self, topology)
         return replace(self, topology=topology)
 
+    @fused
     def initialize(self, swarm: Swarm) -> None:
         """Draw the first exemplars."""
         state = swarm.state
@@ -66,16 +67,21 @@ class CLPSO:
         state.failures = np.zeros(len(swarm), dtype=np.int64)
         state.earlier_bests = swarm.best_positions.copy()
 
+    def _coefficients(self, progress: float) -> tuple[float, float]:
+        return value_at(self.inertia, progress), value_at(self.acceleration, progress)
+
+    @fused
     @rowwise
     def update(self, swarm: Swarm) -> Array:
         """Return the new velocities."""
         exemplars = swarm.state.exemplars[swarm.rows]
         targets = swarm.whole.best_positions[exemplars, np.arange(swarm.space.dim)]
         pulls = swarm.shortest(targets - swarm.positions) * swarm.uniform_pair()[0]
-        velocities = swarm.velocities * value_at(self.inertia, swarm.progress)
-        velocities += pulls * value_at(self.acceleration, swarm.progress)
+        inertia, acceleration = self._coefficients(swarm.progress)
+        velocities = swarm.velocities * inertia + pulls * acceleration
         return limit_speed(velocities, 0.0, self.velocity_clamp, swarm.space.widths)
 
+    @fused
     def after_iteration(self, swarm: Swarm) -> None:
         """Count the failures, and give new exemplars to the particles that have too many."""
         state = swarm.state
@@ -87,10 +93,13 @@ class CLPSO:
             state.exemplars[stale] = self._exemplars(swarm, stale)
             state.failures[stale] = 0
 
+    def _chances(self, rows: Array, size: int) -> Array:
+        chances: Array = 0.05 + 0.45 * np.expm1(10 * rows / max(1, size - 1)) / math.expm1(10)
+        return chances
+
     def _exemplars(self, swarm: Swarm, rows: Array) -> Array:
         rng, own, dim = swarm.rng, rows[:, None], swarm.space.dim
-        chances = 0.05 + 0.45 * np.expm1(10 * own / max(1, len(swarm) - 1)) / math.expm1(10)
-        learns = rng.random((len(rows), dim)) < chances
+        learns = rng.random((len(rows), dim)) < self._chances(own, len(swarm))
         loners = np.flatnonzero(~learns.any(axis=1))
         learns[loners, rng.integers(dim, size=len(loners))] = True
 

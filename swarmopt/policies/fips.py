@@ -11,7 +11,7 @@ import numpy as np
 from swarmopt._core import checks
 from swarmopt._core.swarm import Swarm
 from swarmopt._core.velocity import limit_speed
-from swarmopt.protocols import Array, rowwise
+from swarmopt.protocols import Array, fused, rowwise
 from swarmopt.topologies import Ring
 from swarmopt.topologies.links import Links, links_of, require_links
 
@@ -50,16 +50,21 @@ class FIPS:
         require_links(self, topology)
         return replace(self, topology=topology)
 
+    def _coefficients(self, progress: float) -> tuple[float, float]:
+        phi = self.phi
+        return 2 / abs(2 - phi - math.sqrt(phi * phi - 4 * phi)), phi
+
+    @fused
     @rowwise
     def update(self, swarm: Swarm) -> Array:
         """Return the new velocities."""
-        links, rows, phi = links_of(self.topology, swarm), swarm.rows, self.phi
+        links, rows = links_of(self.topology, swarm), swarm.rows
         stride = max(1, _NUMBERS_AT_ONCE // (int(links.sizes[rows].max()) * swarm.space.dim))
         pulls = [
             self._mean_pulls(swarm.whole, links, slice(first, min(first + stride, rows.stop)))
             for first in range(rows.start, rows.stop, stride)
         ]
-        factor = 2 / abs(2 - phi - math.sqrt(phi * phi - 4 * phi))
+        factor, phi = self._coefficients(swarm.progress)
         velocities = (swarm.velocities + np.vstack(pulls) * phi) * factor
         return limit_speed(velocities, 0.0, self.velocity_clamp, swarm.space.widths)
 

@@ -11,7 +11,7 @@ from swarmopt._core import kinds
 from swarmopt._core.swarm import Swarm
 from swarmopt.boundaries import Clip
 from swarmopt.initializers import Uniform
-from swarmopt.protocols import Array, rowwise
+from swarmopt.protocols import Array, fused, rowwise
 from swarmopt.schedules import Coefficient, check_coefficient, value_at
 from swarmopt.topologies import AdaptiveRandom
 
@@ -42,21 +42,26 @@ class SPSO2011:
         check_coefficient("inertia", self.inertia, -math.inf)
         check_coefficient("acceleration", self.acceleration, 0)
 
+    def _coefficients(self, progress: float) -> tuple[float, float]:
+        return value_at(self.inertia, progress), value_at(self.acceleration, progress)
+
+    @fused
     @rowwise
     def update(self, swarm: Swarm) -> Array:
         """Return the new velocities."""
         leads_itself = np.arange(swarm.rows.start, swarm.rows.stop) == swarm.leader_indices
         to_best = swarm.to_bests()
         pulls = np.where(leads_itself[:, None], to_best / 2, (to_best + swarm.to_leaders()) / 3)
-        to_center = pulls * value_at(self.acceleration, swarm.progress)
+        inertia, acceleration = self._coefficients(swarm.progress)
+        to_center = pulls * acceleration
         radii = kinds.length(to_center) * swarm.uniform_pair()[0, :, :1]
-        kept = swarm.velocities * value_at(self.inertia, swarm.progress)
-        velocities: Array = kept + to_center + radii * _directions(swarm)
+        directions = kinds.unit(self._normals(swarm))
+        velocities: Array = swarm.velocities * inertia + to_center + radii * directions
         return velocities
 
-
-def _directions(swarm: Swarm) -> Array:
-    """Return uniform unit vectors in the free variables, from Box and Muller's normal numbers."""
-    radial, angular = swarm.uniform_pair(channel=1)
-    normals = np.sqrt(-2 * np.log1p(-radial)) * np.cos(2 * np.pi * angular)
-    return kinds.unit(normals * (swarm.space.lower < swarm.space.upper))
+    def _normals(self, swarm: Swarm) -> Array:
+        """Return Box and Muller's normal numbers in the free variables, and 0 in the others."""
+        radial, angular = swarm.uniform_pair(channel=1)
+        normals: Array = np.sqrt(-2 * np.log1p(-radial)) * np.cos(2 * np.pi * angular)
+        normals *= swarm.space.lower < swarm.space.upper
+        return normals

@@ -22,7 +22,9 @@ class Links(NamedTuple):
     def between(cls, listeners: Array, informers: Array, n_particles: int) -> Links:
         """Gather pairs of particles, and add each particle's link to itself."""
         own = np.arange(n_particles) * (n_particles + 1)
-        pairs = np.unique(np.append(listeners * n_particles + informers, own))
+        pairs = np.concatenate([listeners * n_particles + informers, own])
+        pairs.sort()  # This is several times as fast as np.unique.
+        pairs = pairs[np.concatenate([[True], pairs[1:] != pairs[:-1]])]
         sizes = np.bincount(pairs // n_particles)
         return cls(sizes.cumsum() - sizes, sizes, pairs % n_particles)
 

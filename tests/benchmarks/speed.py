@@ -1,21 +1,44 @@
-"""Time per coordinate update beside pyswarms and pygmo, and growth up to 500,000 x 100."""
+"""Time per coordinate update beside pyswarms, pygmo and C, and growth up to 500,000 x 100."""
 
 import argparse
 import contextlib
+import ctypes
+import os
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
+from pathlib import Path
 
 import numba
 import numpy as np
 import pygmo
 
-from swarmopt import PSO
-from swarmopt.policies import InertiaWeight
+from swarmopt import PSO, boundaries
+from swarmopt.policies import CLPSO, FIPS, SPSO2011, InertiaWeight, LBest
+from swarmopt.topologies import NearestNeighbors
 
 INERTIA, PULL = 0.7298, 1.49618
 # Particles, dimensions, iterations and rounds.
 SHAPES = [(40, 10, 5000, 5), (1000, 50, 500, 5), (20_000, 100, 50, 3)]
+PLAIN = InertiaWeight(INERTIA, PULL, PULL)
+# The algorithm of the table that tests/benchmarks/table.py holds.
+PUBLISHED = {
+    "policy": InertiaWeight(0.7, 1.5, 1.5, velocity_clamp=0.2),
+    "update": "asynchronous",
+    "boundary": boundaries.Reflect(),
+}
+RULES = ("Clip", "Reflect", "Resample", "Hyperbolic", "Torus", "InfiniteOutside", "PeriodicOutside")
+VARIANTS = {
+    "asynchronous, Reflect, clamp": PUBLISHED,
+    **{name: {"boundary": getattr(boundaries, name)()} for name in RULES},
+    "Clip(RandomBack())": {"boundary": boundaries.Clip(boundaries.RandomBack())},
+    "Absorb": {"boundary": boundaries.Absorb()},
+    **{kind.__name__: {"policy": kind()} for kind in (LBest, FIPS, CLPSO, SPSO2011)},
+    "NearestNeighbors": {"topology": NearestNeighbors()},
+}
+C_SOURCE = Path(__file__).with_name("published.c")
 
 
 def sphere(points):
@@ -30,14 +53,28 @@ def rosenbrock(x):
     return total
 
 
-def ours(backend, objective, threads=None):
+def ours(backend, objective, policy=PLAIN, **settings):
     def run(size, dim, iterations):
-        policy = InertiaWeight(INERTIA, PULL, PULL)
-        settings = {"maxiter": iterations, "tol": 0, "backend": backend, "threads": threads}
-        result = PSO(policy, n_particles=size, rng=0, **settings).optimize(
+        limits = {"n_particles": size, "maxiter": iterations, "tol": 0}
+        result = PSO(policy, backend=backend, rng=0, **limits, **settings).optimize(
             objective, bounds=[(-5, 5)] * dim, vectorized=objective is sphere
         )
         assert result.nit == iterations
+
+    return run
+
+
+def plain_c():
+    subprocess.run(
+        ["cc", "-Ofast", "-march=native", "-shared", "-fPIC", C_SOURCE, "-o", "published.so"],
+        check=True,
+    )
+    search = ctypes.CDLL("./published.so").search
+    search.restype = ctypes.c_double
+    assert search(40, 2, 500) < 1e-8
+
+    def run(size, dim, iterations):
+        search(size, dim, iterations)
 
     return run
 
@@ -76,24 +113,60 @@ def nanoseconds(runs, size, dim, iterations, rounds):
 
 
 def compare(shapes):
-    groups = {
-        "pyswarms": {
+    groups = [
+        {
             "pyswarms": run_pyswarms,
             "NumPy backend": ours("numpy", sphere),
             "Numba backend, NumPy objective": ours("numba", sphere),
         },
-        "pygmo": {
+        {
             "pygmo": run_pygmo,
             "Numba backend, @njit objective": ours("numba", rosenbrock),
             "the same on one thread": ours("numba", rosenbrock, threads=1),
         },
-    }
-    for size, dim, iterations, rounds in shapes:
-        print(f"{size} x {dim}, {iterations} iterations")
-        for peer, runs in groups.items():
-            times = nanoseconds(runs, size, dim, iterations, rounds)
-            for name, own in times.items():
-                print(f"  {name:32}{own:7.1f} ns{times[peer] / own:6.1f} x {peer}", flush=True)
+    ]
+    for shape in shapes:
+        for runs in groups:
+            report(runs, *shape)
+
+
+def report(runs, size, dim, iterations, rounds):
+    """The first of the runs is the peer."""
+    print(f"{size} x {dim}, {iterations} iterations")
+    times, peer = nanoseconds(runs, size, dim, iterations, rounds), next(iter(runs))
+    for name, own in times.items():
+        print(f"  {name:32}{own:7.1f} ns{times[peer] / own:6.2f} x {peer}", flush=True)
+
+
+def variants():
+    runs = {name: ours("numba", rosenbrock, **settings) for name, settings in VARIANTS.items()}
+    report({"pygmo": run_pygmo, **runs}, 200, 30, 100, 15)
+    for iterations in (200, 1000):
+        report({"pygmo": run_pygmo, "Clip": runs["Clip"]}, 40, 10, iterations, 40)
+
+
+def published():
+    runs = {"C": plain_c(), "Numba backend": ours("numba", rosenbrock, **PUBLISHED)}
+    for shape in [(200, 30, 100, 15), (1000, 50, 200, 3), (20_000, 100, 20, 2)]:
+        report(runs, *shape)
+    numpy_run = {"NumPy backend": ours("numpy", rosenbrock, **PUBLISHED)}
+    each = nanoseconds(numpy_run, 200, 30, 100, 3)["NumPy backend"] * 30 / 1000
+    print(f"On NumPy, 200 x 30: {each:.1f} microseconds a particle")
+
+
+def first_wait():
+    code = """
+import time
+from tests.benchmarks.speed import ours, rosenbrock
+started = time.process_time()
+ours("numba", rosenbrock)({}, 50, 2)
+print(f"{{time.process_time() - started:.1f}} s")
+"""
+    for size in (40, 1000):
+        print(f"{size} x 50, empty cache: ", end="", flush=True)
+        cache = {"NUMBA_CACHE_DIR": str(Path(str(size)).resolve())}
+        words = [sys.executable, "-c", code.format(size)]
+        subprocess.run(words, cwd=C_SOURCE.parents[2], env=os.environ | cache, check=True)
 
 
 def scale():
@@ -111,11 +184,19 @@ def scale():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", action="store_true", help="measure growth instead")
+    instead = {
+        scale: "growth with the swarm's size",
+        variants: "each policy and boundary rule, and short runs",
+        published: "the published table's algorithm beside C",
+        first_wait: "the time to compile",
+    }
+    for measure, what in instead.items():
+        flag = "--" + measure.__name__.replace("_", "-")
+        parser.add_argument(flag, dest="chosen", action="append_const", const=measure, help=what)
     parser.add_argument("--sizes", type=int, nargs="+", help="only these numbers of particles")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        if options.scale:
-            scale()
-        else:
+        for measure in options.chosen or ():
+            measure()
+        if not options.chosen:
             compare([each for each in SHAPES if not options.sizes or each[0] in options.sizes])

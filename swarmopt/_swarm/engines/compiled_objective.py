@@ -7,60 +7,48 @@ from typing import Any, NoReturn
 import numba
 import numpy as np
 
-from swarmopt import protocols
 from swarmopt._core.calls import UserFunction
-from swarmopt._swarm.engines import kernels
+from swarmopt._swarm.engines.kernels import iterations
+from swarmopt._swarm.engines.kernels.frame import STAGE, Frame, entry
+from swarmopt._swarm.engines.kernels.native import address_of
 from swarmopt.protocols import Array
 
-# Numba takes milliseconds to match types, which a short run would notice.
-_entry_points: dict[tuple[Any, ...], Any] = {}
+_ENTRIES = "_swarmopt_entries"
 
 
 class CompiledObjective:
-    """Passes the objective to the kernels as a function pointer, so their disk cache holds."""
+    """Passes the objective to the kernels as an address, so their disk cache holds."""
 
-    def __init__(self, original: UserFunction, types: tuple[Any, ...], signature: Any) -> None:
-        self.original = original
-        self._types = types
-        self._signature = signature
+    def __init__(self, original: UserFunction, address: int, call_type: Any) -> None:
+        self.original, self.address = original, address
+        self.call, self.call_type = (original.args, original.shape, 0), call_type
+        """The kernels' argument ``call``, and the type to which Numba converts it."""
 
     @classmethod
     def of(cls, objective: UserFunction) -> CompiledObjective | None:
         """Return the objective's compiled form, if it maps one point to one real number."""
         function: Any = objective.function
-        if (
-            not protocols.is_compiled(function)
-            or objective.layout
-            or objective.kwargs
-            or objective.coding
-        ):
-            return None
-        types = tuple(map(numba.typeof, (np.empty(objective.shape), *objective.args)))
-        signature = _signature(function, types)
-        is_real = isinstance(
-            getattr(signature, "return_type", None), numba.types.Float | numba.types.Integer
-        )
-        if not is_real or len(signature.args) != len(types):
-            return None
-        return cls(objective, types, signature)
-
-    def run(self, kernel: Any, *arguments: Any) -> Any:
-        """Call a kernel whose first arguments are the objective, its args and its shape."""
-        original = self.original
-        arguments = (original.args, original.shape, *arguments)
-        key = (kernel, self._signature, self._types)
-        if key not in _entry_points:
-            pointer = numba.types.FunctionType(self._signature)
-            _entry_points[key] = kernel.compile((pointer, *map(numba.typeof, arguments)))
-        return _entry_points[key](original.function, *arguments)
+        key = (len(objective.shape), *map(numba.typeof, objective.args))
+        # Numba takes a millisecond to match types, which a short run would notice.
+        known = vars(function).setdefault(_ENTRIES, {})
+        if key not in known or known[key][0] not in function.overloads.values():
+            found = _compile(function, (numba.typeof(np.empty(objective.shape)), *key[1:]))
+            if found is None:
+                return None
+            known[key] = found
+        return cls(objective, *known[key][1:])
 
     def values_on(self, points: Array) -> Array:
         """Evaluate a batch without returning to Python between its points."""
-        values = np.empty(len(points))
-        points = np.ascontiguousarray(points)
-        failed = self.run(kernels.score_rows, points, values, 1.0, 0, len(points))
-        if failed < len(points):
-            self.raise_failure(points[failed])
+        frame, values, dim = Frame(), np.empty(len(points)), points.shape[1]
+        frame.set(objective=self.address, dim=dim, sign=1.0, failed_row=-1)
+        frame.bind(x=np.ascontiguousarray(points, dtype=np.float64), values=values)
+        frame.bind(scratch=np.empty(dim))
+        entry(iterations.score, (*STAGE, self.call_type))(
+            frame.fields, 0, 0, len(points), self.call
+        )
+        if frame.fields["failed_row"] >= 0:
+            self.raise_failure(points[frame.fields["failed_row"]])
         return values
 
     def raise_failure(self, point: Array) -> NoReturn:
@@ -69,7 +57,20 @@ class CompiledObjective:
         raise RuntimeError(f"fun: raised an exception at {point}, but not when called there again")
 
 
-def _signature(function: Any, types: tuple[Any, ...]) -> Any:
+def _compile(function: Any, types: tuple[Any, ...]) -> tuple[Any, int, Any] | None:
+    """Return the compiled function, its address, and the type of ``call``."""
     if types in function.overloads:
-        return function.overloads[types].signature
-    return function.typingctx.resolve_function_type(numba.typeof(function), types, {})
+        signature = function.overloads[types].signature
+    else:
+        signature = function.typingctx.resolve_function_type(numba.typeof(function), types, {})
+    returns = getattr(signature, "return_type", None)
+    if not isinstance(returns, numba.types.Float | numba.types.Integer):
+        return None
+    compiled = function.overloads.get(signature.args)
+    if compiled is None or len(signature.args) != len(types):
+        return None
+    if not isinstance(signature.args[0], numba.types.Array):  # Arrays alone look alike in memory.
+        return None
+    shape = numba.types.UniTuple(numba.types.intp, types[0].ndim)
+    call_type = numba.types.Tuple([numba.types.Tuple(signature.args[1:]), shape, returns])
+    return compiled, address_of(function, signature.args), call_type

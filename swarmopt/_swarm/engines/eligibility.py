@@ -8,16 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmopt import protocols
+from swarmopt import boundaries, protocols
 from swarmopt._core.streams import PAGE_NUMBERS
 from swarmopt._evaluators.workers import is_serial
 from swarmopt._run.context import Context
 from swarmopt._run.search import SearchSpace
 from swarmopt._swarm.parts import Parts
-from swarmopt.boundaries import EvaluateOutside, InfiniteOutside, PeriodicOutside
 from swarmopt.constraints import EpsilonForEqualities, FeasibilityRules
 from swarmopt.initializers import Uniform
-from swarmopt.topologies import NearestNeighbors
+from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Wheel
+
+OPEN_RULES = (boundaries.InfiniteOutside, boundaries.PeriodicOutside, boundaries.EvaluateOutside)
+_COORDINATE_RULES = (
+    boundaries.Clip, boundaries.Reflect, boundaries.Resample, boundaries.Hyperbolic,
+    boundaries.Torus,
+)  # fmt: skip
+_LINKED_TOPOLOGIES = (Global, Wheel, AdaptiveRandom, NearestNeighbors)
 
 
 class Case(NamedTuple):
@@ -41,9 +47,24 @@ class Need(NamedTuple):
     holds: Callable[[Case], Any]
 
 
+def velocity_rule(policy: Any) -> str | None:
+    """Return the name of the built-in class whose ``update`` moves the particles, if any."""
+    if not _is_fused(policy, "update") or protocols.method(policy, "place"):
+        return None
+    name: str = policy.update.__qualname__.partition(".")[0]
+    return name if name in ("PullPolicy", "FIPS", "CLPSO", "SPSO2011") else None
+
+
 def has_classic_step(policy: Any) -> bool:
     """Tell whether the policy adds the velocities of ``PullPolicy.update`` to the positions."""
-    return _is_fused(policy, "update") and not protocols.method(policy, "place")
+    return velocity_rule(policy) == "PullPolicy"
+
+
+def generator_users(parts: Parts) -> int:
+    """Count the parts that draw from the run's generator during a move."""
+    is_random = isinstance(getattr(parts.boundary, "velocity", None), boundaries.RandomBack)
+    resamples = isinstance(parts.boundary, boundaries.Resample)
+    return is_random + resamples + (velocity_rule(parts.policy) == "FIPS")
 
 
 def _is_fused(part: object, name: str) -> bool:
@@ -54,10 +75,14 @@ def _has_no_hook(part: object, *names: str) -> bool:
     return all(_is_fused(part, name) or not protocols.method(part, name) for name in names)
 
 
-def _is_classic(case: Case) -> bool:
+def _is_built_in(case: Case) -> bool:
     policy = case.parts.policy
-    is_plain = _is_fused(policy, "pull") and _has_no_hook(policy, "initialize", "after_iteration")
-    return case.is_main and has_classic_step(policy) and is_plain
+    is_plain = _has_no_hook(policy, "pull", "initialize", "after_iteration")
+    return case.is_main and velocity_rule(policy) is not None and is_plain
+
+
+def _is_classic(case: Case) -> bool:
+    return _is_built_in(case) and has_classic_step(case.parts.policy)
 
 
 def _is_static(case: Case) -> bool:
@@ -74,10 +99,40 @@ def _clips(case: Case) -> bool:
     )
 
 
+def _has_compiled_walls(case: Case) -> bool:
+    boundary = case.parts.boundary
+    velocity = getattr(boundary, "velocity", 0.0)
+    is_adjustment = type(velocity) in (boundaries.RandomBack, boundaries.ActualStep)
+    return (
+        type(boundary) in (*_COORDINATE_RULES, *OPEN_RULES)
+        and (is_adjustment or isinstance(velocity, numbers.Real))
+        and not getattr(boundary, "whole", False)
+        and (type(boundary) is not boundaries.Torus or has_classic_step(case.parts.policy))
+    )
+
+
+def _has_known_links(case: Case) -> bool:
+    """The kernels do not check indices, so they take no links from a user."""
+    parts = case.parts
+    if velocity_rule(parts.policy) not in ("FIPS", "CLPSO"):
+        return True
+    is_table = parts.neighbors is not None and not protocols.method(parts.topology, "links")
+    return is_table or type(parts.topology) in _LINKED_TOPOLOGIES
+
+
+def _is_closed(case: Case) -> bool:
+    return _has_no_hook(case.parts.boundary, "view", "after_iteration")
+
+
+def _is_scored_in_place(case: Case) -> bool:
+    is_known = type(case.parts.boundary) in (boundaries.InfiniteOutside, boundaries.EvaluateOutside)
+    return _is_closed(case) or (is_known and case.context.settings.update == "synchronous")
+
+
 def _keeps_inner_points(case: Case) -> bool:
     """A user's own ``view`` need not leave a point inside the box as it is."""
     boundary = case.parts.boundary
-    is_known = type(boundary) in (InfiniteOutside, PeriodicOutside, EvaluateOutside)
+    is_known = type(boundary) in OPEN_RULES
     return is_known or _has_no_hook(boundary, "view", "confine", "after_iteration")
 
 
@@ -107,6 +162,12 @@ def _is_batched(case: Case) -> bool:
     )
 
 
+def _has_compiled_objective(case: Case) -> bool:
+    objective = case.context.functions.objective
+    is_plain = not (objective.layout or objective.kwargs or objective.coding)
+    return is_plain and protocols.is_compiled(objective.function)
+
+
 def _setting(name: str, value: Any) -> Need:
     return Need(name, repr(value), lambda case: getattr(case.context.settings, name) == value)
 
@@ -116,7 +177,33 @@ def _without(name: str, unset: Any = None) -> Need:
 
 
 _CLASSIC_NAMES = "InertiaWeight, ConstrictionFactor, LBest or VelocityAdaptation"
-CLASSIC_STEP = Need("policy", _CLASSIC_NAMES, lambda case: has_classic_step(case.parts.policy))
+_RULE_NAMES = _CLASSIC_NAMES.replace(" or", ",") + ", FIPS, CLPSO or SPSO2011"
+COMPILED_RULE = Need("policy", _RULE_NAMES, lambda case: velocity_rule(case.parts.policy))
+BUILT_IN = Need("policy", "not in a portfolio, and without hooks of your own", _is_built_in)
+NO_NORMALS = Need("policy", "not SPSO2011", lambda c: velocity_rule(c.parts.policy) != "SPSO2011")
+COMPILED_WALLS = Need(
+    "boundary",
+    "Clip, Reflect, Resample without whole, Hyperbolic, an open one, or for a classic policy Torus",
+    _has_compiled_walls,
+)
+ONE_DRAWS = Need(
+    "boundary",
+    "at most one of FIPS, Resample and RandomBack",
+    lambda case: generator_users(case.parts) <= 1,
+)
+KNOWN_LINKS = Need("topology", "with FIPS or CLPSO, no links of your own", _has_known_links)
+KNOWN_TOPOLOGY = Need(
+    "topology",
+    "a built-in or a static one",
+    lambda case: _is_static(case) or type(case.parts.topology) in _LINKED_TOPOLOGIES,
+)
+SCORED_IN_PLACE = Need(
+    "boundary",
+    "a closed one, or if synchronous InfiniteOutside or EvaluateOutside",
+    _is_scored_in_place,
+)
+NJIT = Need("fun", "made by njit, without kwargs, names or log scales", _has_compiled_objective)
+UNCODED = Need("bounds", "plain", lambda case: case.space.coding is None)
 CLASSIC = Need("policy", _CLASSIC_NAMES, _is_classic)
 STATIC = Need("topology", "Global or a static one, such as Ring", _is_static)
 CLIP = Need("boundary", "Clip, with a number for its velocity", _clips)
@@ -125,13 +212,12 @@ ROOM_FOR_STARTS = Need(
     "init", "at most n_particles points with x0", lambda c: len(c.space.starts) <= c.parts.size
 )
 SYNCHRONOUS = _setting("update", "synchronous")
-LOCKSTEP = Need("update", "in lockstep", lambda case: not case.context.is_as_completed)
+ASYNCHRONOUS = _setting("update", "asynchronous")
+LOCKSTEP = Need("update", "not 'as_completed'", lambda case: not case.context.is_as_completed)
 FLOATS = _setting("precision", None)
 CONTINUOUS = Need("integrality", "None", lambda case: not case.space.integers.size)
 UNCONSTRAINED = Need("constraints", "None", lambda case: not case.context.is_constrained)
-CLOSED = Need(
-    "boundary", "a closed one", lambda c: _has_no_hook(c.parts.boundary, "view", "after_iteration")
-)
+CLOSED = Need("boundary", "a closed one", _is_closed)
 BATCHED = Need("vectorized", "True, for a swarm that fits one call", _is_batched)
 PLAIN_PULL = Need("policy", "without clamp, ties or adaptation", _is_plain_pull)
 KEEPS_INNER = Need("boundary", "per coordinate, or a built-in open one", _keeps_inner_points)
@@ -140,8 +226,8 @@ NONE_FIXED = Need("bounds", "none fixed", lambda c: (c.space.lower < c.space.upp
 ONE_PER_RANK = Need("n_particles", "one per rank", lambda c: c.parts.size >= c.context.team.size)
 STATIC_OR_NEAREST = Need(
     "topology",
-    "Global, NearestNeighbors or a static one",
-    lambda case: _is_static(case) or type(case.parts.topology) is NearestNeighbors,
+    "Global, a static one, or NearestNeighbors without remember",
+    lambda c: _is_static(c) or (type(t := c.parts.topology) is NearestNeighbors and not t.remember),
 )
 NEVER_REPAIRS = Need("constraint_handling", "one that repairs no point", _never_repairs)
 FEASIBILITY = Need(
@@ -156,12 +242,16 @@ SERIAL = Need("workers", "None", lambda case: is_serial(case.context.settings.wo
 
 _PLAIN = (CLASSIC, CLIP, UNIFORM, ROOM_FOR_STARTS, SYNCHRONOUS, FLOATS, CONTINUOUS)
 TABLE: dict[str, tuple[Need, ...]] = {
-    "numba": (CLASSIC_STEP, CLIP, FLOATS, LOCKSTEP),
-    # Many iterations in one call. NumPy also needs "batched"; Numba that, or a compiled objective.
-    "iterations": (CLASSIC, STATIC, CLOSED, SYNCHRONOUS, FLOATS, CONTINUOUS, UNCONSTRAINED),
-    "batched": (BATCHED,),
+    "numba": (COMPILED_RULE, COMPILED_WALLS, ONE_DRAWS, KNOWN_LINKS, FLOATS, LOCKSTEP),
+    # Many iterations in one call. That also takes one of the next three ways to evaluate.
+    "iterations": (BUILT_IN, KNOWN_TOPOLOGY, FLOATS, LOCKSTEP, CONTINUOUS, UNCONSTRAINED),
+    "batched": (SYNCHRONOUS, CLOSED, BATCHED),
+    "singly": (ASYNCHRONOUS, CLOSED, UNCODED),
+    "compiled objective": (NJIT, SCORED_IN_PLACE),
+    # The Numba engine's iterations need no Python between them.
+    "compiled loop": (NO_NORMALS, STATIC),
     "mpfr": (
-        CLASSIC, PLAIN_PULL, STATIC, KEEPS_INNER, _setting("update", "asynchronous"), CONTINUOUS,
+        CLASSIC, PLAIN_PULL, STATIC, KEEPS_INNER, ASYNCHRONOUS, CONTINUOUS,
         UNCONSTRAINED, ONE_PAGE, NONE_FIXED,
     ),
     "ranks": (*_PLAIN, STATIC_OR_NEAREST, NEVER_REPAIRS, ONE_PER_RANK),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,10 +31,10 @@ class ClassicStep:
 
     def __init__(self, swarm: Swarm, clamp: float | None, walls: Walls) -> None:
         self._swarm = swarm
-        self._clamp = clamp
         self._walls = walls
         self._scratch = np.empty((2, *swarm.positions[: swarm.streams.page_rows].shape))
         self._all_blocks = self._blocks(swarm.rows)
+        self._speeds = clamp and tuple(side * clamp * swarm.space.widths[None] for side in (-1, 1))
         self._length = 0.0
         self._factors: list[Array] = []
 
@@ -45,8 +46,7 @@ class ClassicStep:
     @np.errstate(all="ignore")  # A diverging swarm overflows; the walls catch it.
     def move(self, rows: slice) -> None:
         """Update the velocities of the rows, and step."""
-        swarm, length, clamp = self._swarm, self._length, self._clamp
-        leaders = swarm.leader_indices
+        swarm, leaders = self._swarm, self._swarm.leader_indices
         blocks = self._all_blocks if rows is swarm.rows else self._blocks(rows)
         for start, stop, positions, velocities, bests, to_best, to_leader in blocks:
             words = swarm.streams.words(swarm.iteration, start, stop)
@@ -57,9 +57,49 @@ class ClassicStep:
                 swarm.best_positions.take(leaders[start:stop], 0, to_leader, "clip")  # Unbuffered.
             to_leader -= positions
             accelerate(velocities, to_best, to_leader, words[0], words[1], self._factors)
-            if length or clamp:
-                velocities[...] = limit_speed(velocities, length, clamp, swarm.space.widths)
-            self._walls.step(positions, velocities)
+            self._step(positions, velocities)
+
+    def moves_in_turn(self) -> Iterator[int]:
+        """Move the next particle and yield its row. Its leader may change until its turn comes.
+
+        Nothing else can, so the other terms are worked out for a whole block.
+        """
+        for block in self._all_blocks:
+            own_terms, r2 = self._own_terms(block)
+            rows = zip(block.positions, block.velocities, own_terms, r2, strict=True)
+            for row, arrays in enumerate(rows, block.start):
+                self._follow_leader(row, *arrays)
+                yield row
+
+    @np.errstate(all="ignore")
+    def _own_terms(self, block: _Block) -> tuple[Array, Array]:
+        """Return the first two terms of ``accelerate``, and the draws for its third."""
+        r1, r2 = self._swarm.streams.words(self._swarm.iteration, block.start, block.stop)
+        terms = np.subtract(block.bests, block.positions, block.to_best)
+        terms *= r1
+        terms *= self._factors[1]
+        terms += np.multiply(block.velocities, self._factors[0], block.to_leader)
+        return terms, r2
+
+    @np.errstate(all="ignore")
+    def _follow_leader(
+        self, row: int, position: Array, velocity: Array, own: Array, r2: Array
+    ) -> None:
+        leaders = self._swarm.leader_indices
+        leader = leaders if isinstance(leaders, int) else leaders[row]
+        np.subtract(self._swarm.best_positions[leader], position, velocity)
+        velocity *= r2
+        velocity *= self._factors[2]
+        velocity += own
+        self._step(position[None], velocity[None])
+
+    def _step(self, positions: Array, velocities: Array) -> None:
+        if self._length:
+            velocities[...] = limit_speed(velocities, self._length, None, self._swarm.space.widths)
+        if self._speeds:
+            np.maximum(velocities, self._speeds[0], out=velocities)
+            np.minimum(velocities, self._speeds[1], out=velocities)
+        self._walls.step(positions, velocities)
 
     def _blocks(self, rows: slice) -> list[_Block]:
         swarm = self._swarm

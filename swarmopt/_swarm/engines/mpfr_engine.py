@@ -44,8 +44,6 @@ class MpfrEngine(NumpyEngine):
         self._goal = digits.exact(self._goal)
         self._lists: list[list[Any]] = []
         self._record: tuple[Any, list[Any]] = (math.inf, [])
-        self.last_row = len(swarm) - 1
-        """The particle that moved last; the target or the time may end an iteration early."""
 
     def run_iterations(self, count: int) -> None:
         """Run up to ``count`` iterations, and count them."""

@@ -1,154 +1,342 @@
-"""The Numba engine: fused kernels where the parts have a twin, and NumPy for the rest."""
+"""The Numba engine: kernels where the parts have a twin, and NumPy for the rest."""
 
 from __future__ import annotations
 
+import ctypes
 import functools
+from collections.abc import Iterator
 from typing import Any
 
+import numba
 import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
-from swarmopt._swarm.engines import kernels
+from swarmopt._swarm.engines import twins
 from swarmopt._swarm.engines.compiled_objective import CompiledObjective
-from swarmopt._swarm.engines.eligibility import Case, can_run
+from swarmopt._swarm.engines.eligibility import NJIT, Case, can_run, generator_users
+from swarmopt._swarm.engines.kernels import distances, iterations, velocities
+from swarmopt._swarm.engines.kernels.frame import (
+    EVALUATIONS,
+    FRAME,
+    INDEX,
+    STAGE,
+    SUCCESSES,
+    Frame,
+    entry,
+    link,
+)
 from swarmopt._swarm.engines.numpy_engine import NumpyEngine
 from swarmopt._swarm.engines.threads import useful_threads, with_threads
+from swarmopt.boundaries import InfiniteOutside
 from swarmopt.protocols import Array
+from swarmopt.topologies.nearest import nearest
 
-# A tile's velocities, leaders and limits stay in the first-level cache between the passes.
+# A tile's velocities, leaders and limits stay in the first-level cache between the stages.
 _TILE_NUMBERS = 400
+# So many terms of a distance take as long as moving one coordinate.
+_TERMS_PER_NUMBER = 40
 
 
 class NumbaEngine(NumpyEngine):
-    """Runs the classic policies with clipping in one compiled pass."""
+    """Moves the particles in kernels and, where the table allows, runs whole iterations there."""
 
     def __init__(self, swarm: Swarm, case: Case) -> None:
-        super().__init__(swarm, case)
-        space, streams, parts, context = swarm.space, swarm.streams, case.parts, case.context
-        allowed = context.settings.threads or context.team.threads
-        self.threads = self._objective_threads = useful_threads(allowed, swarm.positions.size)
-        self._objective = CompiledObjective.of(context.functions.objective)
+        functions, parts = case.context.functions, case.parts
+        self._objective = CompiledObjective.of(functions.objective) if NJIT.holds(case) else None
         if self._objective is not None:
-            context.functions.compiled_batch = self._objective.values_on
-            self.runs_iterations = can_run("iterations", case)
-            # An array among the args may be scratch space, which threads would trample.
-            if allowed is None and not all(map(np.isscalar, context.functions.objective.args)):
-                self._objective_threads = 1
-        sign = -1.0 if context.functions.maximize else 1.0
-        clamp = parts.policy.velocity_clamp
-        limits = [*space.walls, (clamp or 0.0) * space.widths, space.widths]
-        self.limits = np.tile(limits, max(1, _TILE_NUMBERS // space.dim))
-        self.stream = np.array(
-            [
-                streams.channel_key(0),
-                streams.coin_key,
-                streams.page_rows,
-                streams.iterations_per_page,
-                streams.pages_per_iteration,
-                streams.n_particles,
-                streams.offset,
-            ],
-            dtype=np.uint64,
-        )
-        self.settings = np.array(
-            [parts.boundary.velocity, clamp is not None, parts.tie_chance, sign, float(self._goal)]
-        )
-        self._pull: tuple[float, ...] = ()
+            functions.compiled_batch = self._objective.values_on
+        super().__init__(swarm, case)
+        # The generator's draws have an order.
+        allowed = 1 if generator_users(parts) else self._allowed_threads
+        self.threads = self._objective_threads = useful_threads(allowed, swarm.positions.size)
+        # An array among the args may be scratch space, which threads would trample.
+        has_arrays = not all(map(np.isscalar, functions.objective.args))
+        if self._objective is not None and has_arrays and allowed is None:
+            self._objective_threads = 1
+        self._skips_outside = type(parts.boundary) is InfiniteOutside
         self._one_leader = np.zeros(1, dtype=np.intp)
-        self.neighbors = np.empty((0, 0), np.intp) if parts.neighbors is None else parts.neighbors
-
-    def moving_arrays(self) -> tuple[Array, ...]:
-        """Return the arrays that the kernels' move takes, in its order."""
-        swarm, leaders = self.swarm, self.swarm.leader_indices
-        if isinstance(leaders, int):
-            self._one_leader[0] = leaders
-            leaders = self._one_leader
-        state = (swarm.positions, swarm.velocities, swarm.best_positions, leaders)
-        return (*state, swarm.streams.table, self.limits, self.stream, self.settings)
+        self._frame = self._new_frame()
+        self._twin = twins.link_move(parts, swarm, self._frame)
+        if generator_users(parts) or self._frame.fields["adapt"]:
+            self._link_generator()
 
     def begin_iteration(self, progress: float) -> None:
         """Work out the iteration's coefficients."""
         self.swarm.progress = progress
-        self._pull = tuple(self.parts.policy.pull(self.swarm, progress))
+        self._frame.bind(coefficients=np.array(self._twin.coefficients(progress), dtype=float))
 
     def move(self, particles: Swarm) -> None:
-        """Draw, accelerate, step and clip in one pass."""
-        arguments: Any = (*self.moving_arrays(), self._pull, self.swarm.iteration)
-        self._run(kernels.move, kernels.move_rows, arguments, particles)
+        """Take the particles through the stages of a move."""
+        self._bind()
+        for block in particles.blocks() if self._twin.draws_in_numpy else [particles]:
+            self._twin.bind_block(block)
+            rows, threads = block.rows, self.threads if len(block) > 1 else 1
+            move = entry(iterations.move_together, (FRAME, INDEX, INDEX))
+            _run(self._frame, threads, move, rows.start, rows.stop)
 
     def remember(self, particles: Swarm, scores: Scores) -> None:
         """Replace the personal bests that the new scores beat."""
         if scores.violations is not None:
             super().remember(particles, scores)
             return
-        swarm = self.swarm
         particles.values[...] = scores.values
-        state = (swarm.positions, swarm.best_positions, swarm.values, swarm.best_values)
-        arguments = (*state, self.stream, self.settings, swarm.iteration)
-        swarm.successes += self._run(kernels.remember, kernels.remember_rows, arguments, particles)
+        self._bind_particles()
+        threads = self.threads if len(particles) > 1 else 1
+        _run_stage(self._frame, threads, iterations.remember, particles.rows)
+        self.swarm.successes += self._frame.take_count(SUCCESSES)
 
     def publish(self) -> None:
         """Let every particle learn who leads its neighbourhood."""
-        swarm = self.swarm
-        if not len(self.neighbors) or isinstance(swarm.leader_indices, int):
+        swarm, frame = self.swarm, self._frame
+        is_plain = swarm.ranks is swarm.best_values and not isinstance(swarm.leader_indices, int)
+        if self.parts.neighbors is None or not is_plain:
             super().publish()
         else:
-            kernels.find_leaders(swarm.ranks, self.neighbors, swarm.leader_indices)
+            frame.bind(best_values=swarm.best_values, leaders=np.asarray(swarm.leader_indices))
+            entry(iterations.lead_locally)(frame.fields, 0, 0, len(swarm))
 
-    def _run(self, on_all: Any, on_rows: Any, arguments: tuple[Any, ...], particles: Swarm) -> Any:
-        if self.threads == 1 or particles is not self.swarm:
-            return on_rows(*arguments, particles.rows.start, particles.rows.stop)
-        return with_threads(self.threads, functools.partial(on_all, *arguments))
+    def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
+        """Return some rows of the table of nearest neighbours."""
+        threads = useful_threads(
+            self._allowed_threads, points.size * len(points) // _TERMS_PER_NUMBER
+        )
+        return nearest(points, k, rows, threads, functools.partial(by_pairs, threads=threads))
+
+    def may_skip_ahead(self) -> bool:
+        """A trace counts as many evaluations as there are particles."""
+        return self.runs_iterations and not (self._skips_outside and self.context.trace_readers)
+
+    def _can_iterate(self) -> bool:
+        if self._objective is None:
+            return super()._can_iterate()
+        return can_run("compiled objective", self._case) and can_run("iterations", self._case)
+
+    def _new_frame(self) -> Frame:
+        swarm, streams, neighbors = self.swarm, self.swarm.streams, self.parts.neighbors
+        dim, frame = swarm.space.dim, Frame(self.threads)
+        tile_rows = max(1, min(_TILE_NUMBERS // dim, len(swarm)))
+        frame.set(
+            rows=len(swarm), dim=dim, tile_rows=tile_rows, n_particles=streams.n_particles,
+            offset=streams.offset, page_rows=streams.page_rows, move_key=streams.channel_key(0),
+            iterations_per_page=streams.iterations_per_page, coin_key=streams.coin_key,
+            pages_per_iteration=streams.pages_per_iteration, tie_chance=self.parts.tie_chance,
+            sign=-1.0 if self.context.functions.maximize else 1.0, target=float(self._goal),
+            skips_outside=self._skips_outside, move=link(iterations.move),
+            remember=link(iterations.remember),
+        )  # fmt: skip
+        frame.bind(table=streams.table, leader_tile=np.empty(tile_rows * dim))
+        frame.reserve(tile_rows * dim)
+        if neighbors is not None:
+            frame.bind(neighbors=np.ascontiguousarray(neighbors, dtype=np.intp))
+            frame.set(neighbor_count=neighbors.shape[1])
+        return frame
+
+    def _link_generator(self) -> None:
+        interface = self.swarm.rng.bit_generator.ctypes
+        self._frame.set(generator=interface.state_address)
+        for name in ("next_double", "next_uint32"):
+            self._frame.fields[name] = ctypes.cast(getattr(interface, name), ctypes.c_void_p).value
+
+    @functools.cached_property
+    def _own_rows(self) -> Array:
+        return np.arange(len(self.swarm))
+
+    def _bind_particles(self) -> None:
+        swarm = self.swarm
+        self._frame.bind(
+            x=swarm.positions, v=swarm.velocities, p=swarm.best_positions, values=swarm.values,
+            best_values=swarm.best_values,
+        )  # fmt: skip
+        self._frame.fields["iteration"] = swarm.iteration
+
+    def _bind(self) -> None:
+        """Parts and checkpoints may replace arrays, so the frame is checked before each use."""
+        swarm, frame, leaders = self.swarm, self._frame, self.swarm.leader_indices
+        self._bind_particles()
+        self._twin.bind()
+        has_one = isinstance(leaders, int)
+        if isinstance(leaders, int):
+            self._one_leader[0], leaders = leaders, self._one_leader
+        if (kept := getattr(swarm.state, "kept_leaders", None)) is None:
+            frame.bind(leaders=leaders, followed=swarm.best_positions, sources=leaders)
+        else:
+            frame.bind(leaders=leaders, followed=kept, sources=self._own_rows)
+        frame.set(has_one_leader=has_one, has_leader_tile=has_one and not self._is_asynchronous)
+
+    def _moves_in_turn(self) -> Iterator[int]:
+        move = entry(iterations.move)
+        for block in self.swarm.blocks():
+            self._twin.bind_block(block)
+            for row in range(block.rows.start, block.rows.stop):
+                self._bind()
+                move(self._frame.fields, 0, row, row + 1)
+                yield row
+
+    def _end_iteration(self) -> None:
+        if not self._frame.fields["adapt"]:
+            super()._end_iteration()
+            return
+        self.publish()
+        self._bind()
+        _run_stage(self._frame, 1, velocities.renew_exemplars, self.swarm.rows)
+
+    def _values(self) -> Array | None:
+        if (objective := self._objective) is None:
+            return super()._values()
+        frame = self._frame
+        frame.set(objective=objective.address, failed_row=-1)
+        score = entry(iterations.score, (*STAGE, objective.call_type))
+        score(frame.fields, 0, 0, len(self.swarm), objective.call)
+        spent = frame.take_count(EVALUATIONS)
+        self._raise_any_failure()
+        self.context.budget.nfev += spent
+        if not spent:
+            self._evaluate_best_again()
+        return self.swarm.values.copy()
+
+    def _evaluate_best_again(self) -> None:
+        """As in the general loop, so that maxfev ends a run whose particles are all outside."""
+        context = self.context
+        points = context.best.point[None]
+        context.best.offer(points, context.functions.score(points))
+        context.budget.nfev += 1
+
+    def _raise_any_failure(self) -> None:
+        if self._objective is not None and (row := self._frame.fields["failed_row"]) >= 0:
+            self.awaits_values = True
+            self._objective.raise_failure(self.swarm.positions[row])
 
     def _iterate(self, count: int, trace: Array) -> None:
-        swarm, best, budget = self.swarm, self.context.best, self.context.budget
-        record, tally = np.append(best.point, best.key[1]), np.array([0, 0, -1])
+        if not self._stays_in_kernels():
+            super()._iterate(count, trace)
+            return
+        swarm, frame, best, budget = self.swarm, self._frame, self.context.best, self.context.budget
+        record, size = np.append(best.point, best.key[1]), len(swarm)
+        self._bind()
+        frame.bind(record=record, trace=trace, coefficients=self._coefficients(count))
+        is_global = self.parts.neighbors is None
+        lead = link(iterations.lead_globally if is_global else iterations.lead_locally)
+        frame.set(lead=lead, is_traced=len(trace) > 0, failed_row=-1, is_idle=0, last_row=size - 1)
         drive = self._iterate_around_calls if self._objective is None else self._iterate_compiled
         try:
-            task = functools.partial(drive, self._pulls(count), record, tally, trace)
-            with_threads(self._objective_threads, task)
+            drive(count)
         finally:  # Ctrl-C or the objective's exception must not lose what was found.
             best.offer(record[None, :-1], Scores(record[-1:]))
-            done, successes, failed_row = tally.tolist()
+            done, spent = (
+                int(frame.fields["iteration"]) - swarm.iteration,
+                frame.take_count(EVALUATIONS),
+            )
+            self.last_row = int(frame.fields["last_row"])
+            is_cut = (
+                self.awaits_values or frame.fields["failed_row"] >= 0 or self.last_row < size - 1
+            )
+            turn = done if is_cut else max(0, done - 1)
+            swarm.progress = budget.progress(turn, turn * size)
             swarm.iteration += done
-            swarm.successes += successes
+            swarm.successes += frame.take_count(SUCCESSES)
             budget.nit += done
-            budget.nfev += done * len(swarm)
-        if self._objective is not None and failed_row >= 0:
-            self._objective.raise_failure(swarm.positions[failed_row])
+            budget.nfev += done * size if self._objective is None else spent
+            if is_cut:
+                self.begin_iteration(swarm.progress)
+        self._raise_any_failure()
+        if frame.fields["is_idle"]:
+            self._evaluate_best_again()
 
-    def _pulls(self, count: int) -> Array:
-        swarm, policy = self.swarm, self.parts.policy
+    def _stays_in_kernels(self) -> bool:
+        """Tell whether the next iterations need nothing of Python but a vectorised objective."""
+        if self._objective is None and (self._is_asynchronous or self._frame.fields["adapt"]):
+            return False
+        # Under maxfev, a schedule depends on how many particles will have been inside.
+        is_foreseen = not (
+            self._is_scheduled and self._skips_outside and self.context.settings.maxfev
+        )
+        return is_foreseen and can_run("compiled loop", self._case)
+
+    def _coefficients(self, count: int) -> Array:
+        """Return a row for each of the next iterations."""
+        of, progress, size = self._twin.coefficients, self.context.budget.progress, len(self.swarm)
         if not self._is_scheduled:
-            return np.full((count, 4), policy.pull(swarm, 0.0))
-        progress = self.context.budget.progress
-        return np.array([policy.pull(swarm, progress(i, i * len(swarm))) for i in range(count)])
+            return np.full((count, iterations.COEFFICIENTS), of(0.0), dtype=float)
+        return np.array([of(progress(turn, turn * size)) for turn in range(count)], dtype=float)
 
-    def _iterate_compiled(
-        self, pulls: Array, record: Array, tally: Array, trace: Array, threads: int
-    ) -> None:
-        assert self._objective is not None
-        swarm = self.swarm
-        arrays = (*self.moving_arrays(), self.neighbors, swarm.values, swarm.best_values)
-        notes = (record, tally, trace)
-        self._objective.run(kernels.iterate, arrays, pulls, swarm.iteration, threads, *notes)
+    def _iterate_compiled(self, count: int) -> None:
+        objective, frame = self._objective, self._frame
+        assert objective is not None
+        stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
+        frame.set(objective=objective.address, score=link(iterations.score, stage))
+        if self._is_asynchronous:
+            entry(iterations.iterate_singly, driver)(frame.fields, count, objective.call)
+            return
+        # If nobody reads the others' bests, each can be replaced while it is in the cache.
+        is_early = frame.fields["has_leader_tile"] and self._twin.hears_only_leader
+        is_early = is_early and not self.parts.tie_chance
+        frame.set(advance=link(iterations.advance, stage), remembers_early=is_early)
+        if self._objective_threads > 1:
+            more = numba.types.Tuple([objective.call_type])
+            frame.set(advance_in_threads=link(iterations.in_threads, (*STAGE, more)))
+            if not is_early:
+                _link_threads(frame)
+        iterate = entry(iterations.iterate, driver)
+        with_threads(
+            self._objective_threads,
+            functools.partial(_call, frame, iterate, (count, objective.call)),
+        )
 
-    def _iterate_around_calls(
-        self, pulls: Array, record: Array, tally: Array, trace: Array, threads: int
-    ) -> None:
-        swarm = self.swarm
-        evaluate, arrays = self._batch_values, self.moving_arrays()
-        positions, _, bests, leaders, _, _, stream, settings = arrays
-        fixed = (positions, bests, leaders, stream, settings, self.neighbors, swarm.best_values)
-        move: Any = kernels.move
-        values, is_traced = swarm.values, len(trace) > 0
-        for iteration, pull in enumerate(map(tuple, pulls.tolist()), swarm.iteration):
-            move(*arrays, pull, iteration, threads)
-            values = evaluate(positions)
-            on_target = kernels.settle(*fixed, values, iteration, threads, record, tally)
-            if is_traced:
-                trace[iteration - swarm.iteration] = record
-            if on_target:
-                break
-        swarm.values[...] = values
+    def _iterate_around_calls(self, count: int) -> None:
+        fields, swarm, evaluate = (
+            self._frame.fields,
+            self.swarm,
+            self.context.functions.batch_values,
+        )
+        move = entry(iterations.move_together, (FRAME, INDEX, INDEX))
+        settle, size = entry(iterations.settle, (FRAME,)), len(swarm)
+
+        def iterate(_: Any) -> None:
+            for _ in range(count):
+                move(fields, 0, size)
+                self.awaits_values = True
+                if (values := evaluate(swarm.positions)) is None:
+                    return
+                self.awaits_values = False
+                swarm.values[...] = values
+                if settle(fields):
+                    return
+
+        _run(self._frame, self.threads, iterate)
+
+
+def by_pairs(points: Array, k: int, own: Array, threads: int = 1) -> Array:
+    """Return the k - 1 nearest others of the given consecutive points, ascending."""
+    (size, dim), frame = points.shape, Frame(threads)
+    padded, terms = size + -size % distances.POINTS_AT_ONCE, dim + -dim % distances.TERMS_AT_ONCE
+    others = np.empty((len(own), k - 1), dtype=np.intp)
+    frame.set(n_particles=size, dim=dim, k=k - 1, first_row=own[0])
+    columns = np.zeros((1 + terms, padded), dtype=np.float32)
+    frame.bind(points=np.ascontiguousarray(points), columns=columns, nearest=others)
+    frame.reserve(3 * padded + 1)
+    entry(distances.transpose, (FRAME,))(frame.fields)
+    _run_stage(frame, threads, distances.find_nearest, slice(own[0], own[-1] + 1))
+    return others
+
+
+def _run_stage(frame: Frame, threads: int, stage: Any, rows: slice) -> None:
+    on_rows = entry(iterations.on_rows)
+    _run(frame, threads, on_rows, link(stage), rows.start, rows.stop)
+
+
+def _run(frame: Frame, threads: int, kernel: Any, *arguments: Any) -> None:
+    """Call a kernel that may share out stages among threads."""
+    if threads > 1:
+        _link_threads(frame)
+    with_threads(threads, functools.partial(_call, frame, kernel, arguments))
+
+
+def _call(frame: Frame, kernel: Any, arguments: tuple[Any, ...], threads: int) -> None:
+    frame.fields["threads"] = threads
+    kernel(frame.fields, *arguments)
+
+
+def _link_threads(frame: Frame) -> None:
+    if not frame.fields["in_threads"]:
+        frame.set(in_threads=link(iterations.in_threads, (*STAGE, numba.types.Tuple([]))))

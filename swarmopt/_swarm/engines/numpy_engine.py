@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import Any
 
@@ -13,12 +15,16 @@ from swarmopt._core import kinds
 from swarmopt._core import scores as ranking
 from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
+from swarmopt._evaluators.cores import available_cores
+from swarmopt._evaluators.ranks import Ranks
+from swarmopt._evaluators.tasks import cut_evenly
 from swarmopt._run.observers import Snapshot
 from swarmopt._swarm import placement
 from swarmopt._swarm.engines.eligibility import Case, can_run, has_classic_step
 from swarmopt._swarm.engines.in_place import ClassicStep
 from swarmopt._swarm.engines.walls import Walls
 from swarmopt.protocols import Array
+from swarmopt.topologies.nearest import NearestNeighbors, nearest, neighborhoods
 
 
 class NumpyEngine:
@@ -27,13 +33,17 @@ class NumpyEngine:
     def __init__(self, swarm: Swarm, case: Case) -> None:
         self.swarm, self.parts, self.context = swarm, case.parts, case.context
         parts, target = case.parts, case.context.budget.target
-        self.runs_iterations = can_run("batched", case) and can_run("iterations", case)
-        """Whether ``run_iterations`` may be called."""
+        self._case, self._is_asynchronous = case, case.context.settings.update == "asynchronous"
+        self.runs_iterations = self._can_iterate()
         self.awaits_values = False
-        """Whether it has moved the swarm, and the objective has not yet answered."""
+        """Whether it has moved particles, and has not got their values."""
+        self.last_row = len(swarm) - 1
+        """The particle that moved last; an asynchronous iteration may end early."""
+        self._is_nearest = type(parts.topology) is NearestNeighbors
         self._goal = -math.inf if target is None else target
         self._is_scheduled = any(map(callable, getattr(parts.policy, "__dict__", {}).values()))
         self._place = protocols.method(parts.policy, "place")
+        self._after_iteration = protocols.method(parts.policy, "after_iteration")
         self._is_rowwise = protocols.is_marked(parts.policy, "update", protocols.rowwise)
         self._moves_singly = getattr(parts.policy, "moves_singly", False)
 
@@ -43,9 +53,8 @@ class NumpyEngine:
 
     @cached_property
     def _classic(self) -> ClassicStep | None:
-        is_plain = not (
-            hasattr(self.swarm.state, "periods") or self.swarm.positions.dtype.hasobject
-        )
+        has_own_offsets = {"periods", "kept_leaders"} & vars(self.swarm.state).keys()
+        is_plain = not (has_own_offsets or self.swarm.positions.dtype.hasobject)
         if not (is_plain and has_classic_step(self.parts.policy)):
             return None
         return ClassicStep(self.swarm, self.parts.policy.velocity_clamp, self._walls)
@@ -118,12 +127,18 @@ class NumpyEngine:
     def publish(self) -> None:
         """Let every particle learn who leads its neighbourhood."""
         swarm, neighbors = self.swarm, self.parts.neighbors
+        if self._is_nearest:
+            neighborhoods(swarm, self.parts.topology.k, self._find_nearest)
         if neighbors is None:
             swarm.leader_indices = self._checked_leaders(self.parts.topology.leaders(swarm))
         else:
             columns = swarm.ranks.take(neighbors).argmin(axis=1)
             columns += np.arange(0, neighbors.size, neighbors.shape[1])
             swarm.leader_indices = neighbors.take(columns)
+
+    def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
+        """Return some rows of the table of nearest neighbours."""
+        return nearest(points, k, rows, self._allowed_threads or available_cores())
 
     def snapshot(self) -> Snapshot:
         """Return the whole swarm's arrays, on the host."""
@@ -132,6 +147,10 @@ class NumpyEngine:
     def save_swarm(self) -> dict[str, Any]:
         """Return the whole swarm's state."""
         return self.swarm.save_state()
+
+    def may_skip_ahead(self) -> bool:
+        """Tell whether ``run_iterations`` may be called now."""
+        return self.runs_iterations
 
     def run_iterations(self, count: int) -> None:
         """Run iterations back to back, and count them, up to the target.
@@ -146,35 +165,101 @@ class NumpyEngine:
             for read in readers:
                 read(trace[: budget.nit - before], len(self.swarm))
 
+    @property
+    def _allowed_threads(self) -> int | None:
+        return self.context.settings.threads or self.context.team.threads
+
+    def _can_iterate(self) -> bool:
+        way = "singly" if self._is_asynchronous else "batched"
+        return can_run(way, self._case) and can_run("iterations", self._case)
+
     def _iterate(self, count: int, trace: Array) -> None:
-        """If ``trace`` has rows, note the best point and value of each iteration there."""
+        """If ``trace`` has rows, note the best point and value of each iteration there.
+
+        The life cycle ends the last iteration.
+        """
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
-        evaluate, is_traced = self._batch_values, len(trace) > 0
-        points, record = swarm.positions, best.key[1]
+        take_turns = self._take_turns if self._is_asynchronous else self._take_turn_together
         for turn in range(count):
+            if turn:
+                self._end_iteration()
             if turn == 0 or self._is_scheduled:
                 self.begin_iteration(budget.progress())
-            self.move(swarm)
-            values = evaluate(points)
-            budget.nfev += len(values)
-            scores = Scores(values)
-            if not values.item(values.argmin()) >= record:  # A NaN may hide a better value.
-                best.offer(points, scores)
-                record = best.key[1]
-            self.remember(swarm, scores)
-            self.publish()
-            if is_traced:
-                trace[turn, :-1], trace[turn, -1] = best.point, record
+            if not take_turns():
+                return
+            if len(trace):
+                trace[turn, :-1], trace[turn, -1] = best.point, best.key[1]
             swarm.iteration += 1
             budget.nit += 1
-            if record <= self._goal:
+            if best.key[1] <= self._goal:
                 return
 
-    def _batch_values(self, points: Array) -> Array:
+    def _end_iteration(self) -> None:
+        self.publish()
+        if self._after_iteration:
+            self._after_iteration(self.swarm)
+
+    def _take_turn_together(self) -> bool:
+        """Move, evaluate and remember. Tell whether the iteration is complete."""
+        swarm, best = self.swarm, self.context.best
+        self.move(swarm)
+        if (values := self._values()) is None:
+            return False
+        scores = Scores(values)
+        if not values.item(values.argmin()) >= best.key[1]:  # A NaN may hide a better value.
+            best.offer(swarm.positions, scores)
+        self.remember(swarm, scores)
+        return True
+
+    def _take_turns(self) -> bool:
+        """Do the same for one particle after another."""
+        swarm, budget, best = self.swarm, self.context.budget, self.context.best
+        positions, values, best_values = swarm.positions, swarm.values, swarm.best_values
+        evaluate, deadline = self.context.functions.single_value, budget.deadline
+        for row in self._moves_in_turn():
+            self.last_row, self.awaits_values = row, True
+            if (value := evaluate(positions[row])) is None:
+                return False
+            self.awaits_values = False
+            budget.nfev += 1
+            values[row], record = value, best.key[1]
+            if value < record:
+                record = value
+                best.offer(positions[row : row + 1], Scores(np.array([value])))
+            if value < best_values.item(row):
+                swarm.successes += 1
+                best_values[row], swarm.best_positions[row] = value, positions[row]
+                self.publish()
+            elif self.parts.tie_chance and value == best_values.item(row):
+                self.remember(swarm.part(slice(row, row + 1)), Scores(np.array([value])))
+            if record <= self._goal or (deadline and time.monotonic() >= deadline):
+                break
+        return self.last_row == len(swarm) - 1
+
+    def _moves_in_turn(self) -> Iterator[int]:
+        """Move the next particle and yield its row."""
+        if self._classic is not None:
+            yield from self._classic.moves_in_turn()
+            return
+        for particle in self.swarm.singles():
+            self.move(particle)
+            yield particle.rows.start
+
+    def _values(self) -> Array | None:
+        """Return the swarm's values and count them; None if the loop must take them."""
         self.awaits_values = True
-        values = self.context.functions.batch_values(points)
-        self.awaits_values = False
+        if (values := self.context.functions.batch_values(self.swarm.positions)) is not None:
+            self.awaits_values = False
+            self.context.budget.nfev += len(values)
         return values
+
+    def _find_nearest(self, points: Array, k: int) -> Array:
+        """Ranks that work in step each search for their own particles."""
+        team, in_step = self.context.team, self._case.is_main and not self.context.is_as_completed
+        if not (isinstance(team, Ranks) and in_step and 1 < team.size <= len(points)):
+            return self.search_nearest(points, k, slice(None))
+        rows = slice(*cut_evenly(len(points), team.size)[team.rank : team.rank + 2])
+        return team.join_rows(self.search_nearest(points, k, rows), everywhere=True)
 
     def _give_velocities(self) -> None:
         placement.give_velocities(self.swarm, self.parts.init)

@@ -23,7 +23,6 @@ from swarmopt._swarm.engines.halo import Halo
 from swarmopt._swarm.engines.numpy_engine import NumpyEngine, copy_rows, snapshot_of
 from swarmopt._swarm.placement import give_velocities
 from swarmopt.protocols import Array
-from swarmopt.topologies import NearestNeighbors
 
 _SPLIT = ("positions", "velocities", "best_positions")
 
@@ -37,7 +36,6 @@ class RankEngine(NumpyEngine):
         self._ranks = ranks = case.context.team
         self._edges = cut_evenly(len(swarm), ranks.size)
         self._rows = slice(*self._edges[ranks.rank : ranks.rank + 2])
-        self._is_nearest = type(self.parts.topology) is NearestNeighbors
         table = self.parts.neighbors
         self._halo = None if table is None else Halo(table, self._edges, ranks.rank)
         self._share = self._split(swarm)
@@ -72,6 +70,10 @@ class RankEngine(NumpyEngine):
         super().publish()
         swarm.positions = split
         self._borrow_leaders()
+
+    def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
+        """Return some rows of the table of nearest neighbours."""
+        return self._engine.search_nearest(points, k, rows)
 
     def snapshot(self) -> Snapshot:
         """Collect the whole swarm on every rank; after an error, return this rank's share."""

@@ -1,0 +1,259 @@
+"""The kernels that put stages together: moves, evaluations, and whole iterations.
+
+``call`` holds the objective's args, the shape of its point, and an example of what it returns.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numba
+import numpy as np
+
+from swarmopt._swarm.engines.kernels.draws import coin
+from swarmopt._swarm.engines.kernels.frame import (
+    EVALUATIONS,
+    LOWER,
+    SUCCESSES,
+    UPPER,
+    copy,
+    limit,
+    scratch_at,
+    tally,
+)
+from swarmopt._swarm.engines.kernels.native import (
+    attempt,
+    floats,
+    helper,
+    integers,
+    kernel,
+    load,
+    run,
+    store,
+    untyped,
+)
+
+COEFFICIENTS = 4
+"""How many numbers a policy has for each iteration."""
+
+
+@helper
+def _move_tile(frame: Any, thread: int, first: int, last: int) -> None:
+    for place in range(frame.stage_count):
+        run(integers(frame.stages, 0)[place], (frame, thread, first, last))
+
+
+@helper
+def _tile_end(frame: Any, first: int, last: int) -> Any:
+    """A tile stays in the first-level cache from stage to stage, and lies on one page."""
+    page_end = first + frame.page_rows - (first + frame.offset) % frame.page_rows
+    return min(first + frame.tile_rows, last, page_end)
+
+
+@kernel
+def move(frame: Any, thread: int, first: int, last: int) -> None:
+    """Take the rows through the stages of a move, tile by tile."""
+    while first < last:
+        end = _tile_end(frame, first, last)
+        _move_tile(frame, thread, first, end)
+        first = end
+
+
+@kernel
+def remember(frame: Any, thread: int, first: int, last: int) -> None:
+    """The twin of ``NumpyEngine.remember``."""
+    values, best_values, dim = floats(frame.values, 0), floats(frame.best_values, 0), frame.dim
+    for row in range(first, last):
+        improved = values[row] < best_values[row]
+        if frame.tie_chance and values[row] == best_values[row] and values[row] < math.inf:
+            improved = coin(frame, row) < frame.tie_chance
+        if improved:
+            tally(frame, thread)[SUCCESSES] += 1
+            best_values[row] = values[row]
+            copy(floats(frame.x, row * dim), floats(frame.p, row * dim), dim)
+
+
+@kernel
+def lead_globally(frame: Any, thread: int, first: int, last: int) -> None:
+    """Let the rows challenge the one leader. On a tie the first particle leads."""
+    ranks, leader = floats(frame.best_values, 0), integers(frame.leaders, 0)[0]
+    for row in range(first, last):
+        if ranks[row] < ranks[leader] or (ranks[row] == ranks[leader] and row < leader):
+            leader = row
+    integers(frame.leaders, 0)[0] = leader
+
+
+@kernel
+def lead_locally(frame: Any, thread: int, first: int, last: int) -> None:
+    """Find the rows' leaders in the table of neighbours."""
+    ranks = floats(frame.best_values, 0)
+    for row in range(first, last):
+        neighbors = integers(frame.neighbors, row * frame.neighbor_count)
+        leader = neighbors[0]
+        for place in range(1, frame.neighbor_count):
+            leader = neighbors[place] if ranks[neighbors[place]] < ranks[leader] else leader
+        integers(frame.leaders, 0)[row] = leader
+
+
+@functools.partial(kernel, parallel=True)
+def in_threads(frame: Any, stage: int, first: int, last: int, more: Any) -> None:
+    """Share out the rows. ``more`` holds the stage's further arguments."""
+    threads, rows = frame.threads, last - first
+    # A parallel loop would copy the frame, and takes no nested tuple.
+    shared, stored = untyped(frame), store(more)
+    for share in numba.prange(threads):
+        thread = np.intp(share)
+        start, stop = first + rows * thread // threads, first + rows * (thread + 1) // threads
+        run(stage, (shared, thread, start, stop) + load(stored))  # noqa: RUF005
+
+
+@kernel
+def on_rows(frame: Any, stage: int, first: int, last: int) -> None:
+    """Run a stage, in threads if there are any."""
+    if frame.threads > 1:
+        run(frame.in_threads, (frame, stage, first, last, ()))
+    else:
+        run(stage, (frame, np.intp(0), first, last))
+
+
+@helper
+def _tile_leader(frame: Any) -> None:
+    if frame.has_leader_tile:
+        leader = floats(frame.p, integers(frame.leaders, 0)[0] * frame.dim)
+        for row in range(min(frame.tile_rows, frame.rows)):
+            copy(leader, floats(frame.leader_tile, row * frame.dim), frame.dim)
+
+
+@kernel
+def move_together(frame: Any, first: int, last: int) -> None:
+    """Move rows whose leaders stay as they are meanwhile."""
+    _tile_leader(frame)
+    on_rows(frame, frame.move, first, last)
+
+
+@helper
+def _is_inside(frame: Any, point: Any) -> Any:
+    lower, upper, is_inside = limit(frame, LOWER), limit(frame, UPPER), True
+    for j in range(frame.dim):
+        is_inside &= (point[j] >= lower[j]) & (point[j] <= upper[j])
+    return is_inside
+
+
+@kernel
+def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
+    """Evaluate rows. If the objective raises, note the row and stop."""
+    args, shape, example = call
+    dim, values = frame.dim, floats(frame.values, 0)
+    point = floats(scratch_at(frame, thread), 0)  # The objective may edit its input.
+    arguments = (numba.carray(point, shape),) + args  # noqa: RUF005 - Numba cannot unpack here.
+    for row in range(first, last):
+        copy(floats(frame.x, row * dim), point, dim)
+        if frame.skips_outside and not _is_inside(frame, point):
+            values[row] = math.inf
+            continue
+        has_raised, value = attempt(frame.objective, arguments, example)
+        if has_raised:  # Python repeats the call, to raise it.
+            frame.failed_row = row
+            return
+        values[row] = frame.sign * value
+        tally(frame, thread)[EVALUATIONS] += 1
+
+
+@kernel
+def advance(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
+    """Move and evaluate rows, while each tile is in the cache. After a failure, only move."""
+    while first < last:
+        end = _tile_end(frame, first, last)
+        _move_tile(frame, thread, first, end)
+        if frame.failed_row < 0:
+            run(frame.score, (frame, thread, first, end, call))
+        if frame.failed_row < 0 and frame.remembers_early:
+            run(frame.remember, (frame, thread, first, end))
+        first = end
+
+
+@helper
+def _note_record(frame: Any, first: int, last: int) -> None:
+    """The record is the best point so far, followed by its value."""
+    values, record, dim = floats(frame.values, 0), floats(frame.record, 0), frame.dim
+    for row in range(first, last):
+        if values[row] < record[dim]:
+            record[dim] = values[row]
+            copy(floats(frame.x, row * dim), record, dim)
+    frame.is_over = record[dim] <= frame.target
+
+
+@kernel
+def _count_iteration(frame: Any) -> None:
+    frame.iteration += 1
+    frame.coefficients += 8 * COEFFICIENTS
+    if frame.is_traced:
+        copy(floats(frame.record, 0), floats(frame.trace, 0), frame.dim + 1)
+        frame.trace += 8 * (frame.dim + 1)
+
+
+@kernel
+def settle(frame: Any) -> Any:
+    """End a synchronous iteration, and tell whether the target is reached."""
+    if not frame.remembers_early:
+        on_rows(frame, frame.remember, np.intp(0), frame.rows)
+    _note_record(frame, 0, frame.rows)
+    _count_iteration(frame)
+    run(frame.lead, (frame, np.intp(0), np.intp(0), frame.rows))
+    return frame.is_over
+
+
+@helper
+def _adapt(frame: Any) -> None:
+    if frame.adapt:
+        run(frame.adapt, (frame, np.intp(0), np.intp(0), frame.rows))
+
+
+@kernel
+def iterate(frame: Any, count: int, call: Any) -> None:
+    """Run synchronous iterations, up to the target, a failure, or one that evaluates nothing."""
+    zero = np.intp(0)
+    for turn in range(count):
+        if turn:
+            _adapt(frame)
+        _tile_leader(frame)
+        spent = tally(frame, 0)[EVALUATIONS]
+        if frame.threads > 1:
+            run(frame.advance_in_threads, (frame, frame.advance, zero, frame.rows, (call,)))
+        else:
+            run(frame.advance, (frame, zero, zero, frame.rows, call))
+        if frame.failed_row >= 0:
+            return
+        for thread in range(1, frame.threads):
+            tally(frame, 0)[EVALUATIONS] += tally(frame, thread)[EVALUATIONS]
+            tally(frame, thread)[EVALUATIONS] = 0
+        frame.is_idle = tally(frame, 0)[EVALUATIONS] == spent
+        if settle(frame) or frame.is_idle:
+            return
+
+
+@kernel
+def iterate_singly(frame: Any, count: int, call: Any) -> None:
+    """Run asynchronous iterations, up to the particle that reaches the target or fails."""
+    for turn in range(count):
+        if turn:
+            _adapt(frame)
+        for row in range(frame.rows):
+            frame.last_row, one = row, (frame, np.intp(0), row, row + 1)
+            if not frame.has_one_leader:
+                run(frame.lead, one)
+            _move_tile(*one)
+            run(frame.score, one + (call,))  # noqa: RUF005 - Numba cannot unpack here.
+            if frame.failed_row >= 0:
+                return
+            if floats(frame.values, 0)[row] <= floats(frame.best_values, 0)[row]:
+                run(frame.remember, one)
+                run(frame.lead, one)
+                _note_record(frame, row, row + 1)
+                if frame.is_over and row + 1 < frame.rows:
+                    return
+        _count_iteration(frame)
+        if frame.is_over:
+            return

@@ -1,0 +1,140 @@
+"""Compiling kernels, and reaching memory and other kernels through their addresses.
+
+Pointers have no negative indices and no reference counts, so loops over them vectorise, and
+compile in a fraction of the time that loops over arrays take.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, register_jitable
+
+from swarmopt._core import streams
+
+# Numba's cache watches only a kernel's own file, and would miss a change in what that imports.
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(streams.__file__)]
+_VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES if path.is_file()))
+
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
+helper: Callable[[Callable[..., Any]], Any] = register_jitable(
+    error_model="numpy", forceinline=True
+)
+"""Marks a function that is compiled into the kernels that call it."""
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile on first use, with a disk cache wherever there is a place to write one."""
+    function.__qualname__ += f"_{_VERSION:08x}"
+    jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    with contextlib.suppress(RuntimeError):
+        jit.enable_caching()
+    return jit
+
+
+def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
+    """Compile an ``njit`` function for these types, and return where its code is."""
+    if arguments not in function.overloads:
+        function.compile(arguments)
+    compiled = function.overloads[arguments]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+def _pointer_to(item: Any) -> Any:
+    pointer = types.CPointer(item)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        offset = context.cast(builder, values[1], signature.args[1], types.intp)
+        return builder.gep(builder.inttoptr(values[0], context.get_value_type(pointer)), [offset])
+
+    return intrinsic(lambda _, address, offset: (pointer(address, offset), generate))
+
+
+# Each takes an address and an offset in items.
+floats, singles = _pointer_to(types.float64), _pointer_to(types.float32)
+integers, shorts = _pointer_to(types.intp), _pointer_to(types.int32)
+words, flags = _pointer_to(types.uint32), _pointer_to(types.uint8)
+
+
+@_intrinsic
+def store(_: Any, value: Any) -> Any:
+    """Return a pointer to a copy of the value, which lasts as long as the calling kernel."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        pointer = cgutils.alloca_once(builder, context.get_data_type(value))
+        context.pack_value(builder, value, values[0], pointer)
+        return pointer
+
+    return types.CPointer(value)(value), generate
+
+
+@_intrinsic
+def load(_: Any, pointer: Any) -> Any:
+    """Undo ``store``."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        value = context.unpack_value(builder, pointer.dtype, values[0])
+        context.nrt.incref(builder, pointer.dtype, value)
+        return value
+
+    return pointer.dtype(pointer), generate
+
+
+@_intrinsic
+def untyped(_: Any, record: Any) -> Any:
+    """Return a pointer to a record, which a kernel takes in the record's place."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], cgutils.voidptr_t)
+
+    return types.voidptr(record), generate
+
+
+def _call(context: Any, builder: Any, address: Any, returns: Any, kinds: Any, packed: Any) -> Any:
+    convention = context.call_conv
+    target = builder.inttoptr(address, convention.get_function_type(returns, kinds).as_pointer())
+    values = [builder.extract_value(packed, place) for place in range(len(kinds))]
+    return convention.call_function(builder, target, returns, kinds, values)
+
+
+def _caller(returns: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _call(context, builder, values[0], returns, list(signature.args[1]), values[1])[1]
+
+    return intrinsic(lambda _, address, arguments: (returns(address, arguments), generate))
+
+
+# Each takes the address of a kernel that cannot raise, and a tuple of its arguments.
+run, compute = _caller(types.none), _caller(types.float64)
+
+
+@_intrinsic
+def attempt(_: Any, address: Any, arguments: Any, example: Any) -> Any:
+    """Call a function that returns the type of ``example``. Tell if it raised, and its value."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        status, value = _call(context, builder, values[0], example, list(arguments), values[1])
+        value = context.cast(builder, value, example, types.float64)
+        return context.make_tuple(builder, signature.return_type, [status.is_error, value])
+
+    return types.Tuple([types.boolean, types.float64])(address, arguments, example), generate
+
+
+def _c_caller(returns: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        kind = ir.FunctionType(context.get_value_type(returns), [values[1].type])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [values[1]])
+
+    return intrinsic(lambda _, address, state: (returns(address, state), generate))
+
+
+# Each takes the addresses of a NumPy bit generator's function and of its state.
+next_double, next_uint32 = _c_caller(types.float64), _c_caller(types.uint32)

@@ -1,0 +1,146 @@
+"""The twins of ``Walls`` and of the boundary rules that treat each coordinate alone.
+
+A rule is a repair, which says where a coordinate that left goes, and a turn, which gives it its
+new velocity. ``k`` is the coordinate's place in the limits.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from swarmopt._swarm.engines.kernels.draws import uniform
+from swarmopt._swarm.engines.kernels.frame import (
+    BOX_LOWER,
+    BOX_UPPER,
+    BOXED,
+    DRAW_LOWER,
+    DRAW_UPPER,
+    FLOAT,
+    FRAME,
+    INDEX,
+    LOWER,
+    UPPER,
+    limit,
+    scratch_at,
+    state,
+)
+from swarmopt._swarm.engines.kernels.native import compute, flags, helper, integers, kernel
+
+REPAIR = (FRAME, INDEX, FLOAT)
+TURN = (FRAME, INDEX, FLOAT, FLOAT, FLOAT)
+
+
+@kernel
+def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
+    """Add the velocities to the positions, and apply the rule where that would leave the box."""
+    x, v, _ = state(frame, first)
+    lower, upper, count = limit(frame, LOWER), limit(frame, UPPER), (last - first) * frame.dim
+    leaves, eights = flags(scratch_at(frame, thread), 0), integers(scratch_at(frame, thread), 0)
+    eights[(count - 1) >> 3] = 0
+    for k in range(count):
+        start, end = x[k], x[k] + v[k]
+        is_inside = (end >= lower[k]) & (end <= upper[k])
+        x[k], leaves[k] = end if is_inside else start, not is_inside
+    for group in range((count + 7) >> 3):
+        for k in range(8 * group, 8 * group + 8 if eights[group] else 0):
+            if leaves[k]:
+                end = compute(frame.repair, (frame, k, x[k] + v[k]))
+                end = end if end >= lower[k] else lower[k]
+                end = end if end <= upper[k] else upper[k]
+                turned = compute(frame.turn, (frame, k, x[k], v[k], end))
+                x[k], v[k] = end, turned if math.isfinite(turned) else 0.0
+
+
+@kernel
+def step_freely(frame: Any, thread: int, first: int, last: int) -> None:
+    """Let the particles leave the box, though not the finite numbers."""
+    x, v, _ = state(frame, first)
+    for k in range((last - first) * frame.dim):
+        v[k] = v[k] if abs(x[k] + v[k]) < math.inf else 0.0
+        x[k] += v[k]
+
+
+@kernel
+def hold_fixed(frame: Any, thread: int, first: int, last: int) -> None:
+    """Stop the fixed variables."""
+    v, lower, upper = state(frame, first)[1], limit(frame, BOX_LOWER), limit(frame, BOX_UPPER)
+    for k in range((last - first) * frame.dim):
+        v[k] = 0.0 if lower[k] == upper[k] else v[k]
+
+
+@kernel
+def slow_down(frame: Any, thread: int, first: int, last: int) -> None:
+    """The twin of ``Hyperbolic``."""
+    x, v, _ = state(frame, first)
+    lower, upper = limit(frame, BOX_LOWER), limit(frame, BOX_UPPER)
+    for k in range((last - first) * frame.dim):
+        above, beneath = upper[k] - x[k], x[k] - lower[k]
+        gap = above if v[k] > 0 else beneath
+        slowed = v[k] / (1 + abs(v[k]) / gap)
+        v[k] = slowed if gap > 0 else 0.0
+
+
+@helper
+def _remainder(number: float, period: float) -> float:
+    return number if 0 < number < period else number % period  # The division is slow.
+
+
+@kernel
+def clip(frame: Any, k: int, outside: float) -> float:
+    """Leave it to the step, which clips whatever a repair returns."""
+    return outside
+
+
+@kernel
+def reflect(frame: Any, k: int, outside: float) -> Any:
+    """The twin of ``Reflect``."""
+    lower, upper = limit(frame, LOWER)[k], limit(frame, UPPER)[k]
+    round_trip = 2 * (upper - lower)
+    depth = _remainder(lower - outside if outside < lower else outside - upper, round_trip)
+    depth = round_trip - depth if round_trip - depth < depth else depth
+    return lower + depth if outside < lower else upper - depth
+
+
+@kernel
+def resample(frame: Any, k: int, outside: float) -> Any:
+    """The twin of ``Resample``."""
+    lower, upper = limit(frame, DRAW_LOWER)[k], limit(frame, DRAW_UPPER)[k]
+    return lower + uniform(frame) * (upper - lower)
+
+
+@helper
+def _wraps(frame: Any, k: int, outside: float) -> Any:
+    return limit(frame, BOXED)[k] != 0 and math.isfinite(outside)
+
+
+@kernel
+def wrap(frame: Any, k: int, outside: float) -> Any:
+    """The twin of ``Torus``."""
+    lower, upper = limit(frame, LOWER)[k], limit(frame, UPPER)[k]
+    is_wrapped = _wraps(frame, k, outside)
+    return lower + _remainder(outside - lower, upper - lower) if is_wrapped else outside
+
+
+@kernel
+def keep_if_wrapped(frame: Any, k: int, start: float, velocity: float, end: float) -> float:
+    """On a torus, only a variable that cannot wrap stops."""
+    return velocity if _wraps(frame, k, start + velocity) else velocity * 0.0
+
+
+@kernel
+def rebound(frame: Any, k: int, start: float, velocity: float, end: float) -> Any:
+    """Multiply by the rule's factor."""
+    return velocity * frame.rebound
+
+
+@kernel
+def random_back(frame: Any, k: int, start: float, velocity: float, end: float) -> Any:
+    """The twin of ``RandomBack``."""
+    return -velocity * uniform(frame)
+
+
+@kernel
+def actual_step(frame: Any, k: int, start: float, velocity: float, end: float) -> float:
+    """The twin of ``ActualStep``."""
+    return end - start

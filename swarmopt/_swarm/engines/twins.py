@@ -1,0 +1,173 @@
+"""Which kernels stand in for which parts, and what they need in the frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from swarmopt import boundaries, protocols
+from swarmopt._core.space import Space
+from swarmopt._core.swarm import Swarm
+from swarmopt._swarm.engines.eligibility import OPEN_RULES, velocity_rule
+from swarmopt._swarm.engines.kernels import steps, velocities
+from swarmopt._swarm.engines.kernels.frame import FRAME, INDEX, Frame, link
+from swarmopt._swarm.parts import Parts
+from swarmopt.protocols import Array
+from swarmopt.topologies import Global, Wheel
+from swarmopt.topologies.links import Links, links_of
+
+_REPAIRS = {
+    boundaries.Clip: steps.clip,
+    boundaries.Reflect: steps.reflect,
+    boundaries.Resample: steps.resample,
+    boundaries.Hyperbolic: steps.clip,
+    boundaries.Torus: steps.wrap,
+}
+_TURNS = {boundaries.RandomBack: steps.random_back, boundaries.ActualStep: steps.actual_step}
+
+
+class Twin:
+    """The compiled form of a velocity rule."""
+
+    hears_only_leader = False
+    draws_in_numpy = False
+    """Whether ``bind_block`` must come before each page of rows."""
+
+    def __init__(self, parts: Parts, swarm: Swarm, frame: Frame) -> None:
+        self.parts, self.policy, self.swarm, self.frame = parts, parts.policy, swarm, frame
+
+    def stages(self) -> list[Any]:
+        """Return the stages that make the new velocities, and link the kernels that they call."""
+        raise NotImplementedError
+
+    def coefficients(self, progress: float) -> Sequence[float]:
+        """Return an iteration's four numbers."""
+        return (*self.policy._coefficients(progress), 0.0, 0.0)
+
+    def bind(self) -> None:
+        """Point the frame at what the policy keeps."""
+
+    def bind_block(self, block: Swarm) -> None:
+        """Point the frame at the draws for some rows."""
+
+    def _link_sum(self) -> None:
+        self.frame.set(sum_rows=link(velocities.sum_rows, (FRAME, INDEX, INDEX, INDEX)))
+
+
+class _Classic(Twin):
+    hears_only_leader = True
+
+    def stages(self) -> list[Any]:
+        wraps = type(self.parts.boundary) is boundaries.Torus
+        is_built_in = protocols.is_marked(self.policy, "pull", protocols.fused)
+        may_rescale = not is_built_in or hasattr(self.policy, "adaptation_period")
+        first = velocities.pull_on_torus if wraps else velocities.pull
+        return [first] + [velocities.rescale] * may_rescale
+
+    def coefficients(self, progress: float) -> Sequence[float]:
+        return tuple(self.policy.pull(self.swarm, progress))
+
+
+class _Linked(Twin):
+    _has_fixed_links = False
+
+    def bind(self) -> None:
+        if not self._has_fixed_links:
+            topology = self.parts.topology
+            self._bind_links(links_of(topology, self.swarm))
+            is_table = self.parts.neighbors is not None
+            self._has_fixed_links = is_table or type(topology) in (Global, Wheel)
+
+    def _bind_links(self, links: Links) -> None:
+        arrays = links._asdict().items()
+        self.frame.bind(**{name: np.ascontiguousarray(each, np.intp) for name, each in arrays})
+
+
+class _FullyInformed(_Linked):
+    def stages(self) -> list[Any]:
+        self._link_sum()
+        self.frame.set(include_self=self.policy.include_self)
+        return [velocities.inform_fully]
+
+    def _bind_links(self, links: Links) -> None:
+        super()._bind_links(links)
+        self.frame.reserve(int(links.sizes.max()) * self.swarm.space.dim)
+
+
+class _ComprehensiveLearning(_Linked):
+    def stages(self) -> list[Any]:
+        size = len(self.swarm)
+        self.frame.set(adapt=link(velocities.renew_exemplars), refresh_gap=self.policy.refresh_gap)
+        self.frame.bind(chances=self.policy._chances(np.arange(size), size))
+        self.frame.reserve(size)
+        return [velocities.follow_exemplars]
+
+    def bind(self) -> None:
+        super().bind()
+        state = self.swarm.state
+        self.frame.bind(
+            exemplars=state.exemplars, failures=state.failures, earlier_bests=state.earlier_bests
+        )
+
+
+class _Standard2011(Twin):
+    """The last bits of NumPy's ``log1p`` and ``cos`` depend on the processor, so it keeps these."""
+
+    draws_in_numpy = True
+
+    def stages(self) -> list[Any]:
+        self._link_sum()
+        self.frame.reserve(2 * int(self.frame.fields["tile_rows"]) * (self.swarm.space.dim + 1))
+        return [velocities.sample_ball]
+
+    def bind_block(self, block: Swarm) -> None:
+        self.frame.bind(normals=self.policy._normals(block))
+        self.frame.set(first_row=block.rows.start)
+
+
+_TWINS: dict[str | None, type[Twin]] = {
+    "PullPolicy": _Classic,
+    "FIPS": _FullyInformed,
+    "CLPSO": _ComprehensiveLearning,
+    "SPSO2011": _Standard2011,
+}
+
+
+def link_move(parts: Parts, swarm: Swarm, frame: Frame) -> Twin:
+    """Put the stages of a move into the frame, and return the policy's twin."""
+    twin = _TWINS[velocity_rule(parts.policy)](parts, swarm, frame)
+    clamp = getattr(parts.policy, "velocity_clamp", None)
+    stages = twin.stages() + [velocities.clamp] * bool(clamp) + _step_stages(parts, swarm, frame)
+    limits = _limits(swarm.space, clamp or 0.0)
+    frame.bind(
+        stages=np.array([link(stage) for stage in stages], dtype=np.intp),
+        limits=np.tile(limits, frame.fields["tile_rows"]),
+    )
+    frame.set(stage_count=len(stages))
+    return twin
+
+
+def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
+    kind, velocity = type(parts.boundary), getattr(parts.boundary, "velocity", 0.0)
+    holds = not hasattr(kind, "repair") and (swarm.space.lower == swarm.space.upper).any()
+    stages = [steps.hold_fixed] * bool(holds) + [steps.slow_down] * (kind is boundaries.Hyperbolic)
+    if kind in OPEN_RULES:
+        return [*stages, steps.step_freely]
+    turn = steps.keep_if_wrapped if kind is boundaries.Torus else _TURNS.get(type(velocity))
+    if turn is None:
+        turn = steps.rebound
+        frame.set(rebound=velocity)
+    frame.set(repair=link(_REPAIRS[kind], steps.REPAIR), turn=link(turn, steps.TURN))
+    return [*stages, steps.step_inside]
+
+
+def _limits(space: Space, clamp: float) -> Array:
+    """Return the rows that ``kernels.frame`` names."""
+    box, boxed = (space.lower, space.upper), space.boxed
+    region = np.where(boxed, box, (space.start_lower, space.start_upper))
+    periods = np.where(boxed, region[1] - region[0], 0.0)
+    return np.array(
+        [*space.walls, clamp * space.widths, space.widths, *box, *region, boxed, periods]
+    )
