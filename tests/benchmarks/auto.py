@@ -2,10 +2,12 @@
 
 import argparse
 import time
+import timeit
 import tracemalloc
 
 import cma
 import numpy as np
+import scipy.optimize
 from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import scale
@@ -49,6 +51,27 @@ def cost():
         print(f"rotated {name}, 20 variables: {own:.0f} us, pycma {peer:.0f} us: {own / peer:.2f}")
 
 
+def whole_call():
+    """Time 50,000 vectorised evaluations, beside SciPy's differential evolution."""
+    problem = problems.Rotated(problems.Shifted(problems.Rastrigin(20)))
+    options = {"vectorized": True, "updating": "deferred", "polish": False, "tol": 0}
+
+    def own(seed):
+        PSO(maxfev=50_000, tol=0, rng=seed).optimize(problem)
+
+    def peer(seed):
+        scipy.optimize.differential_evolution(
+            lambda x: problem.evaluate_batch(x.T), problem.bounds, maxiter=166, rng=seed, **options
+        )
+
+    def seconds(solve, seed):
+        return timeit.timeit(lambda: solve(seed), number=1)
+
+    rounds = [[[seconds(f, seed) for f in (own, peer)] for seed in range(5)] for _ in range(3)]
+    ours, theirs = np.min(rounds, axis=0).mean(axis=0)
+    print(f"Auto {ours:.3f} s, SciPy's DE {theirs:.3f} s: {theirs / ours:.2f} times as fast")
+
+
 def growth():
     for dim in (250, 500, 1000, 2000):
         problem = problems.Shifted(problems.Rastrigin(dim))
@@ -86,7 +109,7 @@ def fit():
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (cost, growth, large, fit)}
+    jobs = {job.__name__: job for job in (cost, whole_call, growth, large, fit)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=jobs, default=list(jobs))
     for name in parser.parse_args().only:

@@ -1,13 +1,13 @@
 """Search quality on COCO's BBOB functions, beside the peers.
 
 A run's score is the share of the 51 targets from 1e2 to 1e-8 above the optimum that it reaches.
+It is told its --budget, and the smaller ones are read off on the way.
 With --results, finished runs are kept in a file and not repeated.
 """
 
 import argparse
 import contextlib
 import itertools
-import json
 import tempfile
 import warnings
 from pathlib import Path
@@ -18,6 +18,7 @@ import scipy.optimize
 
 from swarmopt import PSO
 from swarmopt.policies import LBest
+from tests.benchmarks.finished_runs import run_all
 
 TARGETS = 10 ** np.linspace(2, -8, 51)
 BUDGETS = (10, 20, 50, 100, 200, 500, 1000, 2000)  # Evaluations per variable.
@@ -29,10 +30,10 @@ class Spent(Exception):
 
 
 class Meter:
-    def __init__(self, function, dim, instance):
+    def __init__(self, function, dim, instance, budget):
         self.problem = cocoex.BareProblem("bbob", function, dim, instance)
         self.optimum = self.problem.best_value()
-        self.dim, self.budget, self.gaps = dim, BUDGETS[-1] * dim, []
+        self.dim, self.budget, self.gaps = dim, budget * dim, []
         self.bounds = [(-5.0, 5.0)] * dim
 
     def __call__(self, x):
@@ -95,8 +96,8 @@ OPTIMISERS = {
 }
 
 
-def run(name, function, dim, instance):
-    meter = Meter(function, dim, instance)
+def run(name, function, dim, instance, budget):
+    meter = Meter(function, dim, instance, budget)
     with contextlib.suppress(Spent), warnings.catch_warnings(action="ignore"):
         OPTIMISERS[name](meter, seed=10_000 * dim + 100 * instance + function)
     return meter.scores()
@@ -105,28 +106,26 @@ def run(name, function, dim, instance):
 def measure(options):
     """Return each optimiser's scores, by dimension, function, instance and budget."""
     path = options.results and options.results.resolve()
-    lines = path.read_text().splitlines() if path and path.exists() else []
-    known = {tuple(case): scores for case, scores in map(json.loads, lines)}
     axes = (options.dims, options.functions, options.instances)
-    cases = [(name, f, d, i) for name in options.only for d, f, i in itertools.product(*axes)]
+    cases = [
+        (name, f, d, i, options.budget)
+        for name in options.only
+        for d, f, i in itertools.product(*axes)
+    ]
     # Peers write files into the working directory.
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        for case in cases:
-            if case not in known:
-                known[case] = run(*case)
-                if path:
-                    with path.open("a") as file:
-                        print(json.dumps([case, known[case]]), file=file)
+        scores = run_all(run, cases, path)
     shape = (len(options.only), *map(len, axes), len(BUDGETS))
-    return dict(zip(options.only, np.reshape([known[case] for case in cases], shape), strict=True))
+    return dict(zip(options.only, np.reshape(scores, shape), strict=True))
 
 
 def report(scores, options):
-    print(f"{'':30} 200 D  2000 D  by dimension {options.dims}")
+    budgets = [each for each in BUDGETS if each <= options.budget]
+    print(f"{'':30}", *(f"{each:4} D" for each in budgets), f"by dimension {options.dims}")
     for name, table in scores.items():
-        early, late = table[..., BUDGETS.index(200)], table[..., -1]
-        print(f"{name:30}{early.mean():6.3f}{late.mean():8.3f} ", late.mean(axis=(1, 2)).round(3))
-    print(f"\n{'per cent at 2000 D, function':30}", *(f"{f:3}" for f in options.functions))
+        means = (f"{table[..., column].mean():6.3f}" for column in range(len(budgets)))
+        print(f"{name:30}", *means, table[..., -1].mean(axis=(1, 2)).round(3))
+    print(f"\n{'per cent in the end, function':30}", *(f"{f:3}" for f in options.functions))
     for name, table in scores.items():
         print(f"{name:30}", *(f"{100 * each:3.0f}" for each in table[..., -1].mean(axis=(0, 2))))
 
@@ -153,6 +152,7 @@ if __name__ == "__main__":
     parser.add_argument("--dims", type=int, nargs="+", default=[5, 10, 20])
     parser.add_argument("--functions", type=int, nargs="+", default=list(FUNCTIONS))
     parser.add_argument("--instances", type=int, nargs="+", default=[71, 72, 73])
+    parser.add_argument("--budget", type=int, choices=BUDGETS, default=BUDGETS[-1])
     parser.add_argument("--only", nargs="+", choices=OPTIMISERS, default=list(OPTIMISERS))
     parser.add_argument("--results", type=Path, help="a file of finished runs")
     parser.add_argument("--plot", type=Path, help="where to save the figure")
