@@ -33,7 +33,7 @@ def planned(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
         }
     elif dim > _LEAST_UNCORRELATED and maxfev < _CORRELATION_COST * dim**2:
         # There is time for one descent and one population, and DE's needs no correlations.
-        for name in rows.keys() & {"multistart", "basin_hopping", "swarms"}:
+        for name in rows.keys() & {"multistart", "basin_hopping", "narrow_cmaes"}:
             rows[name] = (rows[name][0], _NEXT_TO_NOTHING * rows[name][1])
         if "differential" in rows:
             rows["cmaes"] = rows.pop("cmaes")

@@ -58,6 +58,9 @@ class Auto:
         refine = local if constrained else None
         topologies = (Ring(), VonNeumann(), Global())
         swarms = Restarts(LBest(), growth=1.3, topologies=topologies, refine=refine)
+        # With integers or constraints the other explorers keep their shares, whatever it finds.
+        repeated, growth = (Restarts, 2) if constrained or mixed else (Alternating, 3)
+        cmaes = repeated(PlannedCMAES(crowd=4), growth=growth, refine=refine)
         evolution = Alternating(DifferentialEvolution(), growth=1.5)
         many = dim > _MANY_VARIABLES
         # Each part's share in the plain case, with integers, and with constraints.
@@ -65,12 +68,13 @@ class Auto:
             "options": (OptionSweep(), (0.3, 0.3, 0.3) if choices else (0, 0, 0)),
             "local": (local, (0.3, 0.3, 0.3)),
             "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
-            "cmaes": (Alternating(PlannedCMAES(crowd=4), refine=refine), (1.0, 0.6, 1.0)),
+            "cmaes": (cmaes, (1.0, 0.6, 1.0)),
             "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 0)),
             "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
             "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0.05, 0.1, 1.0)),
             "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),
-            "swarms": (swarms, (0, 0, 0) if many else (0.03, 0.15, 0.3)),
+            "swarms": (swarms, (0, 0, 0) if many else (0, 0.15, 0.3)),
+            "narrow_cmaes": (Restarts(CMAES(step=0.02), growth=1), (0 if many else 0.1, 0, 0)),
             "small_cmaes": (Restarts(CMAES(), growth=1), (0, 1.0, 0)),
         }
         column = 2 if constrained else int(mixed)

@@ -49,11 +49,14 @@ class Allocation(Stateful):
         """Whether another part should get its chance."""
         return self.turn_cost >= _TURN * self._dim
 
-    def end_turn(self, is_leading: bool, best_value: float, spread: float) -> None:
-        """Add the turn to the weighted cost."""
+    def end_turn(
+        self, is_leading: bool, best_value: float, spread: float, favor: float = 1.0
+    ) -> None:
+        """Add the turn to the weighted cost. ``favor`` multiplies an explorer's share."""
         self._start_cost += self.turn_cost
         promise = self._promise(best_value, spread)
-        weight = self._share + max(_LEADER_BONUS * is_leading, _PROMISE_BONUS * promise)
+        share = self._share * (favor if self._explores else 1.0)
+        weight = share + max(_LEADER_BONUS * is_leading, _PROMISE_BONUS * promise)
         weight /= min(1 + (self._start_cost / max(self._half_weight_at, 1)) ** 2, _MOST_DECAY)
         self.weighted_cost += max(self.turn_cost, 1) / weight
         self.turn_cost = 0

@@ -15,6 +15,9 @@ import numpy as np
 from swarmopt._core.state import Stateful, keys
 from swarmopt.protocols import Array
 
+# The correlations are factorised again when this share of them is new. That is most of the cost.
+_STALE_SHARE = 0.25
+
 
 class _Rates(NamedTuple):
     """How fast one part of the covariance is learned."""
@@ -55,7 +58,7 @@ class Gaussian(Stateful):
         path_rates = np.array([[self._full.path], [self._diagonal.path]])
         self._path_decay, self._path_gain = 1 - path_rates, np.sqrt(path_rates * (2 - path_rates))
         learning = self._full.rank_one + self._full.weights[: self._parents].sum()
-        self._refresh_period = max(1, int(2 / (dim * learning)))
+        self._refresh_period = max(1, int(max(2 / dim, _STALE_SHARE) / learning))
 
     @property
     def deviations(self) -> Array:

@@ -19,9 +19,12 @@ from swarmopt.strategies.cmaes import CMAES
 # Lengths are in evaluations per variable. All were tuned on seeds 1 to 3 of CEC 2011 and 2017.
 _POLISH_SHARE = 0.07
 _SHORTEST_POLISH = 12
-_SHORTEST_START = 300
-# What CMA-ES is given for each multiple of its least population. The first start must finish.
-_FIRST_LENGTH, _LATER_LENGTH = 450, 150
+_SHORTEST_START = 1500
+# A population wins where the minima lie in a funnel, and there the short searches are of no use.
+_AFTER_A_WIN, _AFTER_A_LOSS = 0.3, 4.0
+# The least crowd of CMA-ES, and the length that it is given for each unit of crowd. The first start
+# must finish; a later one is of use only if it is large enough to beat the first.
+_FIRST_START, _LATER_START = (1.0, 450), (3.0, 130)
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class PlannedCMAES(CMAES):
         """Cut the growth first, and then the crowd."""
         space = of_run(space)
         start = space.start
-        most = max(1.0, start.left / space.dim / (_LATER_LENGTH if start.number else _FIRST_LENGTH))
+        least, length = _LATER_START if start.number else _FIRST_START
+        most = max(least, start.left / space.dim / length)
         start = start._replace(growth=min(start.growth, max(1.0, most / self.crowd)))
         smaller = CMAES(self.step, min(self.crowd, most), self.diagonal)
         return smaller.start(dataclasses.replace(space, start=start), rng)
@@ -45,7 +49,7 @@ class Plan(Stateful):
     will end lower. So one runs to its end. It goes again if it won, and otherwise the next does.
     """
 
-    saved = keys(current="_current", polished_from="_polished_from")
+    saved = keys(current="_current", favor="_favor", polished_from="_polished_from")
 
     def __init__(self, parts: Mapping[str, Any], budget: Budget, dim: int) -> None:
         self._names = [name for name, part in parts.items() if getattr(part, "alternates", False)]
@@ -56,6 +60,7 @@ class Plan(Stateful):
         self._end = math.inf if budget.maxfev == UNLIMITED else float(budget.maxfev)
         self._polish_from = self._end - reserve if polishes else math.inf
         self._polished_from = 0.0
+        self._favor = _AFTER_A_WIN if self._names else 1.0
 
     @property
     def left(self) -> float:
@@ -75,6 +80,10 @@ class Plan(Stateful):
         self._polished_from = self._polish_from
         return True
 
+    def favor(self, name: str) -> float:
+        """Return the factor on an exploring part's share."""
+        return 1.0 if name in self._names else self._favor
+
     def lets_begin(self, name: str) -> bool:
         """Tell whether a part may begin a new start."""
         return name not in self._names or (name == self._current and not self.is_polishing)
@@ -82,5 +91,6 @@ class Plan(Stateful):
     def note_end(self, name: str, has_won: bool) -> None:
         """Hear that a start has ended. Near the end, only the first part is quick enough."""
         if name == self._current:
+            self._favor = _AFTER_A_WIN if has_won else _AFTER_A_LOSS
             following = self._names[(self._names.index(name) + (not has_won)) % len(self._names)]
             self._current = following if self.left > _SHORTEST_START * self._dim else self._names[0]

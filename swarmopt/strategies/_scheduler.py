@@ -222,7 +222,8 @@ class Scheduler(MainSearch):
 
     def _end_turn(self, name: str) -> None:
         member, spread = self._members[name], self._convergence.spread
-        member.allocation.end_turn(self._leader == name, self._context.best.key[1], spread)
+        best_value, favor = self._context.best.key[1], self._plan.favor(name)
+        member.allocation.end_turn(self._leader == name, best_value, spread, favor)
         if self._serving == name:
             self._serving = None
         if member.search is None:
