@@ -19,6 +19,8 @@ from swarmopt.strategies._gaussian import Gaussian
 from swarmopt.strategies._population import Ranking, Trend, grown_size
 
 _MOST_CORRELATED = 200
+# A deviation beyond this share of a width only sends more points to the walls (as in pycma).
+_WIDEST = 1 / 3
 # Under noise; tuned on BBOB instances 1 and 2. The noise may make up this share of the variance.
 _MOST_NOISE = 0.45
 _SMOOTHING = 0.3
@@ -67,7 +69,8 @@ class _Search(BuiltinSearch):
 
     saved = keys(
         gaussian="_gaussian", ranking="_ranking", trend="_trend", normals="_normals", reach="reach",
-        size="_size", noise_share="_noise_share", noisy_generations="_noisy_generations",
+        size="_size", drawn="_drawn",
+        noise_share="_noise_share", noisy_generations="_noisy_generations",
     )  # fmt: skip
 
     def __init__(self, part: CMAES, space: SearchSpace, rng: np.random.Generator) -> None:
@@ -82,6 +85,9 @@ class _Search(BuiltinSearch):
         self._ranking = Ranking()
         self._trend = Trend(window=8 + 3 * dim // size, patience=40 + 60 * dim // size)
         self._normals = np.empty((0, dim))
+        self._drawn: Array | None = None
+        """The normal numbers as they were drawn, if some points had to be mirrored."""
+        self._widest = max(_WIDEST, part.step) * (self.free.upper - self.free.lower)
         # A very wide box stands for "anywhere", and says nothing about the precision wanted.
         self._finest = 1e-14 * np.minimum(self.high - self.low, 1.0)
         self._integers = np.flatnonzero(self.free.is_integer)
@@ -95,6 +101,7 @@ class _Search(BuiltinSearch):
         points = gaussian.points(self._normals)
         inside = self.free.clip(points)
         strays = (inside != points).any(axis=1).nonzero()[0]
+        self._drawn = self._normals.copy() if len(strays) else None
         if not len(strays):
             return self.free.embed(points)
         inside = self.free.clip(2 * inside - points)
@@ -113,7 +120,13 @@ class _Search(BuiltinSearch):
         if not np.isfinite(self._normals.sum()):
             self.done = True
             return
-        gaussian.update(self._normals[ranked])
+        normals = self._normals[ranked]
+        if self._drawn is not None:
+            # Mirroring throws a point out of a narrow valley. Learning to avoid that direction
+            # would narrow the Gaussian without end, so the worse half counts as it was drawn.
+            normals[self._size // 2 :] = self._drawn[ranked[self._size // 2 :]]
+        gaussian.update(normals)
+        gaussian.scales = np.minimum(gaussian.scales, self._widest / gaussian.step)
         if self.space.context.is_noisy:
             self._withstand_noise(scores.values)
         if len(self._integers):
