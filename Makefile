@@ -2,10 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest test-newest test-torch test-install lint
+.PHONY: demo docs test test-lowest test-newest test-torch test-install lint
 
 demo: $(VENV)/has-demo
 	$(BIN)/python docs/examples/breast_cancer.py
+
+docs: $(VENV)/has-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
+	@echo Open build/site/index.html
 
 test: $(VENV)/has-dev
 	$(BIN)/python -m pytest -q -n 2 --ignore=tests/gpu

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,9 @@ class ProgressBar:
     _FORMAT = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
 
     def __init__(self, **options: Any) -> None:
-        self._tqdm = checks.import_extra("tqdm.auto", "progress", "ProgressBar").tqdm
+        with warnings.catch_warnings():  # A notebook without widgets gets a bar of text.
+            warnings.filterwarnings("ignore", "IProgress not found")
+            self._tqdm = checks.import_extra("tqdm.auto", "progress", "ProgressBar").tqdm
         self._options = {"bar_format": self._FORMAT, "miniters": 0, **options}
         self._bar: Any = None
 

@@ -81,3 +81,8 @@ def test_the_demo_matches_scikit_learns_loss(capsys):
     runpy.run_path(str(ROOT / "docs" / "examples" / "breast_cancer.py"), run_name="__main__")
     losses = dict(re.findall(r"^(swarmopt|scikit-learn) +([\d.]+)", capsys.readouterr().out, re.M))
     assert float(losses["swarmopt"]) == pytest.approx(float(losses["scikit-learn"]), rel=1e-3)
+
+
+def test_the_tuning_example_reports_on_held_out_problems(capsys):
+    runpy.run_path(str(ROOT / "docs" / "examples" / "tune_coefficients.py"))["main"](3, seeds=1)
+    assert len(re.findall(r"held-out problems: -?\d", capsys.readouterr().out)) == 2

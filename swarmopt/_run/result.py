@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from swarmopt._core import digits
 from swarmopt._core.scores import Scores
 from swarmopt._run.context import Context
+from swarmopt._run.notebook import as_table
 from swarmopt._run.stopping import Budget
 
 
@@ -51,6 +52,9 @@ class Result(OptimizeResult):
     nfail: int
     maxcv: float
     info: Any
+
+    def _repr_html_(self) -> str:
+        return as_table(self)
 
 
 _ENDINGS = {

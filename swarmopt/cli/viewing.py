@@ -26,7 +26,9 @@ def execute(command: str, words: list[str]) -> bool:
     if command == "plot":
         _add_plot_flags(parser)
     else:
-        parser.add_argument("--table", choices=list(export.TABLES), default="iterations")
+        parser.add_argument(
+            "--table", choices=list(export.TABLES), default="iterations", help="What to write."
+        )
     given = parser.read(words)
     record = read_record(given.record, given.run)
     if command == "plot":

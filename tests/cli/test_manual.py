@@ -46,6 +46,7 @@ def test_the_pages_commands_are_found():
     ("script", "image", "budget"),
     [
         ("swarm_animation.py", "a.gif", {"iterations": 0}),
+        ("initializer_comparison.py", "a.png", {"seeds": 2, "maxfev": 60}),
         ("policy_comparison.py", "a.png", {"seeds": 2, "maxfev": 50, "problems": ["Sphere"]}),
     ],
 )

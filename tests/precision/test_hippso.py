@@ -89,8 +89,8 @@ def test_with_two_particles_a_potential_falls_further_than_fixed_precision_can_s
     assert not np.isfinite(least_potentials(64, 12_000)[-1])
 
 
-def test_the_script_draws_three_figures(tmp_path, capsys):
+def test_the_script_draws_four_figures(tmp_path, capsys):
     script = Path(__file__).parents[2] / "docs" / "examples" / "precision_figures.py"
     runpy.run_path(str(script))["main"](tmp_path, [0], quick=True)
-    assert [path.read_bytes()[1:4] for path in tmp_path.iterdir()] == [b"PNG"] * 3
+    assert [path.read_bytes()[1:4] for path in tmp_path.iterdir()] == [b"PNG"] * 4
     assert capsys.readouterr().out.count("particles") == 4
