@@ -56,7 +56,7 @@ class Scheduler(MainSearch):
         self._context = context = space.context
         if not context.spec.has_limit:
             context.budget.maxfev = _DEFAULT_EVALUATIONS_PER_VARIABLE * space.dim
-        self._free, self._min_batch = FreeVariables(space), min_batch
+        self._space, self._free, self._min_batch = space, FreeVariables(space), min_batch
         largest, is_alone = max(share for _, share in shares.values()), len(shares) == 1
         self._members = {
             name: Member(part, share / largest, context, min_batch, is_alone=is_alone)
@@ -154,6 +154,11 @@ class Scheduler(MainSearch):
     @np.errstate(all="ignore")
     def load_state(self, state: dict[str, Any]) -> None:
         """Continue. A member that the file lacks starts afresh, and one that is gone is dropped."""
+        size = len(state["opening"]["swarm"]["positions"])
+        if size != len(self._opening.swarm):  # It was planned for another budget, or constraints.
+            before = self._context.rng.bit_generator.state
+            self._opening = self._scatter(self._space, size)
+            self._context.rng.bit_generator.state = before
         super().load_state(state)
         for name in self._members.keys() & state["members"].keys():
             self._members[name].load_state(state["members"][name])

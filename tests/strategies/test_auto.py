@@ -227,3 +227,9 @@ def test_every_phase_keeps_the_promises(sides, whole, constrained, maxfev, seed)
     assert not ((points < lower) | (points > upper)).any()
     assert not whole or (points[:, 0] % 1 == 0).all()
     assert result.fun == fun(result.x) <= fun(x0)
+
+
+def test_an_opening_that_was_planned_for_a_small_budget_goes_on_under_any_plan(tmp_path):
+    problem = {"bounds": [(-5, 5)] * 3, "checkpoint": tmp_path / "run.ckpt"}
+    PSO(maxfev=2, rng=0).optimize(rosen, **problem)
+    assert PSO(maxfev=5000, target=1e-9, rng=0).optimize(rosen, **problem).stop == "target"
