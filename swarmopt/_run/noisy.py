@@ -114,8 +114,12 @@ class NoisySearch(MainSearch):
         return found
 
     def stalled(self) -> bool:
-        """Tell what the search said at the end of its iteration."""
-        return self._has_stalled
+        """Tell whether the search has stalled. The last assessment then takes one iteration."""
+        if not self._has_stalled and self._search.stalled():
+            self._has_stalled = True
+            self._assess(min(_size(_LAST_SHARE, self._context.budget.nfev), self._room))
+            self._owes_iteration = self._assessment.is_running
+        return self._has_stalled and not self._assessment.is_running
 
     def snapshot(self) -> Snapshot:
         """Return the search's particles."""
@@ -142,9 +146,9 @@ class NoisySearch(MainSearch):
         center = snapshot.positions[better_half].mean(axis=0)
         if not (self._centers[-1:] == center).all(axis=1).any():
             self._centers = np.concatenate([self._centers[1 - max(_AVERAGED) :], center[None]])
-        self._has_stalled = self._search.stalled()
+        self._has_stalled = False
         is_late = budget.maxtime is not None and budget.elapsed() > _LAST_MOMENT * budget.maxtime
-        is_last = self._has_stalled or budget.nit + 1 >= budget.maxiter or is_late > self._was_late
+        is_last = budget.nit + 1 >= budget.maxiter or is_late > self._was_late
         self._was_late = is_late
         # A value that meets the target is checked soon, but at a cost of a tenth at most.
         is_hopeful = budget.target is not None and self._context.best.key <= (0.0, budget.target)

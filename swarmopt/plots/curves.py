@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt.plots import canvas
+from swarmopt.plots import canvas, parts
 from swarmopt.protocols import Array
 from swarmopt.records import Record
 
@@ -22,7 +22,8 @@ def convergence(
 ) -> Any:
     """Plot the best feasible value, or its distance from ``optimum``, against the evaluations.
 
-    On a logarithmic scale, a triangle marks where a run reached 0.
+    On a logarithmic scale, a triangle marks where a run reached 0. For one run of a portfolio
+    such as ``Auto``, the background shows which part ran, and a dot which one found a new best.
     """
     runs = [records] if isinstance(records, Record) else list(records)
     curves = [_curve(record, optimum) for record in runs]
@@ -39,12 +40,18 @@ def convergence(
         canvas.label_exponents(ax.yaxis)
     else:
         ax.ticklabel_format(axis="y", useOffset=False)
+    if len(runs) == 1 and parts.shade(ax, runs[0], runs[0].nfev):
+        parts.mark_finders(ax, runs[0], nfev, heights)
     title = "best value" if not optimum else "distance of the best value from the optimum"
     return _finish(ax, runs, "evaluations", title, len(runs))
 
 
 def diversity(record: Record, *, ax: Any = None) -> Any:
-    """Plot the particles' mean distance from their centre. The particles must be recorded."""
+    """Plot the particles' mean distance from their centre. The particles must be recorded.
+
+    In a portfolio they are the latest population's, and rest while a descent or a sweep runs. The
+    background shows which part ran.
+    """
     require_particles(record)
     spreads = np.array([[_mean_distance(swarm.positions)] for swarm in record.swarms()])
     return _lines(record, record.swarm_nit, spreads, "mean distance from the centre", ax)
@@ -106,6 +113,7 @@ def _lines(record: Record, nit: Array, rows: Array, title: str, ax: Any) -> Any:
         line.set(label=f"[{index}]", marker="." if len(nit) < 3 else "")
     if is_log:
         canvas.label_exponents(ax.yaxis)
+    parts.shade(ax, record, record.nit)
     return _finish(ax, [record], "iteration", canvas.plain(title, 45), len(lines))
 
 

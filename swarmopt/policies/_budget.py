@@ -6,12 +6,12 @@ import dataclasses
 from typing import Any
 
 from swarmopt._run.search import SearchSpace
-from swarmopt.strategies import Portfolio
+from swarmopt.strategies import LocalRefinement, Portfolio
 from swarmopt.strategies._model_search import ModelSearch
 
 # A model costs a third of a millisecond a step in 10 variables, and grows with their cube. Only a
 # small budget, in evaluations per variable, suggests an objective that is worth it.
-_SMALL_BUDGET = 200
+_SMALL_BUDGET, _TINY_BUDGET = 200, 30
 _MOST_MODELLED = 40
 # Learning all correlations takes about this many evaluations per squared variable.
 _CORRELATION_COST = 10
@@ -39,6 +39,8 @@ def planned(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
             rows["cmaes"] = rows.pop("cmaes")
     elif maxfev <= _SMALL_BUDGET * dim and _suits_a_model(space) and portfolio.min_batch == 1:
         rows = {"model": (ModelSearch(), 1.0), **rows}
+        if maxfev <= _TINY_BUDGET * dim:  # A very long first step pays only after many iterations.
+            rows["local"] = (LocalRefinement(step=0.5), rows["local"][1])
     parts, shares = zip(*rows.values(), strict=True)
     return dataclasses.replace(portfolio, parts=parts, shares=shares, names=list(rows))
 

@@ -34,8 +34,11 @@ _MANY_VARIABLES = 200
 class Auto:
     """The strongest general search that swarmopt has: a ready-made ``Portfolio``.
 
-    ``min_batch`` is the least number of points to evaluate at once. Set it to the number of
-    workers; it is a setting so that their number cannot change a seed's result.
+    It plans by ``maxfev``, so give it the budget that you mean to spend.
+
+    Args:
+        min_batch: The least number of points to evaluate at once. Set it to the number of
+            workers; it is a setting so that their number cannot change a seed's result.
 
     >>> from swarmopt import PSO
     >>> from swarmopt.problems import Rosenbrock, Rotated

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import json
 import os
 from collections.abc import Iterable, Mapping
 from itertools import repeat
@@ -23,6 +24,7 @@ from swarmopt.records.schema import SWARM_ARRAYS, pack
 from swarmopt.records.writer import Writer
 from swarmopt.statistics import Statistic
 
+_FINDINGS = ("fun_error", "nfev_by_part", "found_by")
 _FLOAT_ITERATIONS = "iterations (run, nit, nfev, fun, maxcv, x)"
 
 
@@ -95,6 +97,8 @@ class Recorder:
             return
         if result.nit > self._latest_nit:
             self._note_best(result.nit, result.nfev, *self._best_of(result))
+        if "nfev_by_part" in result:
+            self._note_parts(result)
         if self._wants_particles(result.nit):
             arrays = [pack(getattr(result.swarm, name)) for name in SWARM_ARRAYS]
             self._writer.add("swarms", [(result.nit, *arrays)], sum(map(len, arrays)))
@@ -105,6 +109,7 @@ class Recorder:
         if self._has_begun:
             names = ("stop", "success", "message", "nit", "nfev", "nfail")
             info = {"info": None if result.info is None else to_json(result.info)}
+            info["findings"] = json.dumps({key: result[key] for key in _FINDINGS if key in result})
             best = zip(("fun", "digits", "maxcv", "x"), self._best_of(result), strict=True)
             self._writer.end({name: result[name] for name in names} | dict(best) | info)
 
@@ -112,6 +117,8 @@ class Recorder:
         self._context, self._has_begun = context, False
         self._writes = context.team.rank == 0
         self._latest_x, self._latest_nit = None, -1
+        self._spent: dict[str, int] = {}
+        self._latest_parts: tuple[str, str | None] | None = None
         for statistic in self._statistics:
             statistic._meet_run(context)
         if self._writes:
@@ -159,6 +166,15 @@ class Recorder:
             self._writer.front = result.fun, list(map(self._numbers, result.x))
             return None, None, maxcv, None
         return float(result.fun), str(result.fun), maxcv, pack(self._numbers(result.x))
+
+    def _note_parts(self, result: Result) -> None:
+        """Note which part spent most of the iteration, and which holds the best, if that is new."""
+        before, self._spent = self._spent, result.nfev_by_part
+        if self._spent and (before or not result.nit):
+            running = max(self._spent, key=lambda name: self._spent[name] - before.get(name, 0))
+            if (running, result.found_by) != self._latest_parts:
+                self._latest_parts = running, result.found_by
+                self._writer.add("parts", [(result.nit, *self._latest_parts)])
 
     def _note_trace(self, trace: Array, swarm_size: int) -> None:
         """Note the iterations that the optimiser has just run without calling back."""

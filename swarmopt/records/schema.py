@@ -54,6 +54,11 @@ _UPGRADES = {
         "ALTER TABLE runs ADD COLUMN variables TEXT",
         "ALTER TABLE runs ADD COLUMN nfail INTEGER",
         "ALTER TABLE runs ADD COLUMN info TEXT",
+        "ALTER TABLE runs ADD COLUMN findings TEXT",
+        """CREATE TABLE parts (
+            run INTEGER NOT NULL REFERENCES runs, nit INTEGER NOT NULL, running TEXT NOT NULL,
+            found_by TEXT, PRIMARY KEY (run, nit)
+        )""",
         """CREATE TABLE evaluations (
             run INTEGER NOT NULL REFERENCES runs, number INTEGER NOT NULL, x BLOB NOT NULL,
             fun BLOB NOT NULL, constraints BLOB, violation REAL, info TEXT, error TEXT,

@@ -91,6 +91,14 @@ class StoredRun:
         return np.array([unpack(x) for x, _ in rows]), np.array([unpack(fun) for _, fun in rows])
 
     @property
+    def parts(self) -> list[tuple[int, str, str | None]]:
+        """For a portfolio: from which iteration on which part ran, and which had found the best."""
+        if not select(self.path, "1 FROM sqlite_master WHERE name = 'parts'"):
+            return []
+        rows = self._select("nit, running, found_by FROM parts WHERE run = ? ORDER BY nit")
+        return [tuple(row) for row in rows]
+
+    @property
     def evaluations(self) -> list[Call]:
         """Every call in the order of counting, if the run kept them."""
         if not select(self.path, "1 FROM sqlite_master WHERE name = 'evaluations'"):
@@ -167,6 +175,7 @@ class StoredRun:
         newer = dict(row)
         result.update(success=bool(row["success"]), x=x, fun=fun, nfail=newer.get("nfail") or 0)
         result["info"] = json.loads(newer.get("info") or "null")
+        result.update(json.loads(newer.get("findings") or "{}"))
         return result
 
     def _select(self, query: str, *more: Any) -> list[sqlite3.Row]:

@@ -156,7 +156,7 @@ def _reopen(connection: sqlite3.Connection, row: dict[str, Any], start: Result) 
     found = connection.execute("SELECT id FROM runs WHERE run_id = :run_id", row).fetchone()
     run: int | None = found[0] if found else _find_without_id(connection, row, start)
     if run is not None:
-        for table in ("iterations", "statistics", "swarms"):
+        for table in ("iterations", "statistics", "swarms", "parts"):
             connection.execute(f"DELETE FROM {table} WHERE run = ? AND nit > ?", [run, start.nit])
         connection.execute(
             "UPDATE runs SET (run_id, label, settings, notes, stop, success, message, nit) = "

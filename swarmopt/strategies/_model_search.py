@@ -15,19 +15,19 @@ from swarmopt.protocols import Array
 from swarmopt.strategies import _quadratic
 from swarmopt.strategies._base import Builtin, BuiltinSearch
 
-# Tuned on BBOB instances 1 to 7. Counts are per variable, and lengths in widths.
-_EVALUATIONS = 20
+# Tuned on BBOB instances 1 to 14. Counts are per variable, and lengths in widths.
+_EVALUATIONS = 8
 _NEIGHBORS = 4
 _FIRST_RADIUS = 0.3
 _SHRINKING = 0.88
-_JITTER = 0.3
+_JITTER = 0.4
 
 
 @dataclass(frozen=True)
 class ModelSearch(Builtin):
     """Fits a quadratic near the best point, steps to its minimum, and repeats.
 
-    It goes on from the opening's points, once, and ends after 20 evaluations per variable: beyond
+    It goes on from the opening's points, once, and ends after 8 evaluations per variable: beyond
     that, finite differences do better. SciPy's COBYQA is of the same kind, but it takes some
     milliseconds a step, and holds a lock that would keep two runs from alternating.
     """

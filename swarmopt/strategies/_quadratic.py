@@ -8,10 +8,10 @@ from swarmopt.protocols import Array
 
 # The prior variance of the constant, the slopes and the mean curvature, beside 1 for the rest.
 _SIMPLE_TERMS = 1e3
-# A point's error grows with its distance and its height. Tuned on BBOB instances 1 to 7.
+# A point's error grows with its distance and its height. Tuned on BBOB instances 1 to 14.
 _DISTANCE_ERROR = 0.01
 _HEIGHT_ERROR = 0.3
-_RIPPLE_ERROR = 0.01
+_RIPPLE_ERROR = 0.001
 _SHIFTS = np.geomspace(1e-6, 1, 60)
 
 

@@ -1,0 +1,112 @@
+"""Auto's plan, the parts that it plans for, and its account of them."""
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+from swarmopt import PSO, Auto, plots, problems
+from swarmopt._run.stopping import Budget
+from swarmopt.policies import CMAES, DifferentialEvolution
+from swarmopt.records import Recorder, read_record
+from swarmopt.strategies import _quadratic
+from swarmopt.strategies._plan import Plan
+from swarmopt.strategies.differential import _SuccessHistory
+from swarmopt.strategies.restarts import Alternating
+
+RUGGED = problems.Rotated(problems.Shifted(problems.Rastrigin(4)))
+
+
+def test_differential_evolution_shrinks_along_a_parabola_and_uses_its_budget():
+    run, sizes = PSO(DifferentialEvolution(), maxfev=2520, rng=0).start(bounds=[(-5, 5)] * 30), []
+    while not run.done:
+        sizes.append(len(points := run.ask()))
+        run.tell(((points - 1) ** 2).sum(axis=1))
+    assert sizes[:2] == [20, 1.3 * 2500**0.5]
+    spent = np.cumsum(sizes[1:-2]) / 2500
+    assert sizes[2:-1] == np.round(6 + 59 * (1 - spent) ** 2).tolist()
+    assert run.result.nfev == 2520
+
+
+def test_the_success_history_takes_weighted_lehmer_means():
+    history = _SuccessHistory()
+    history.learn(np.array([[0.2, 0.6], [1.0, 0.5]]), gains=np.array([3.0, 1.0]))
+    by_hand = [(0.5 + 0.48 / 1.2) / 2, (0.9 + 3.25 / 3.5) / 2]
+    assert history.save_state()["means"][:, 0] == pytest.approx(by_hand)
+
+
+def test_differential_evolution_meets_constraints():
+    problem = problems.get("g06")
+    result = PSO(DifferentialEvolution(), maxfev=6000, rng=0).optimize(problem)
+    assert result.fun == pytest.approx(problem.optimum, rel=1e-6)
+
+
+def test_cmaes_follows_a_narrow_valley_that_runs_into_the_walls():
+    rng = np.random.default_rng(0)
+    axes, center = np.linalg.qr(rng.normal(size=(12, 12)))[0], rng.uniform(-4.5, 4.5, 12)
+
+    def valley(points):
+        return (((points - center) @ axes) ** 2) @ np.repeat([1e6, 1], [4, 8])
+
+    for seed in range(3):
+        pso = PSO(CMAES(crowd=4), maxfev=12_000, target=1e-6, rng=seed)
+        assert pso.optimize(valley, bounds=[(-5, 5)] * 12, vectorized=True).success
+
+
+@pytest.mark.parametrize("radius", [0.1, 100])
+def test_the_step_of_the_model_agrees_with_scipy(radius):
+    gradient, hessian = np.array([1.0, -2.0]), np.array([[3.0, 1.0], [1.0, 2.0]])
+    ball = {"type": "ineq", "fun": lambda s: radius**2 - s @ s}
+    peer = minimize(lambda s: s @ gradient + s @ hessian @ s / 2, [0, 0], constraints=ball).x
+    step = _quadratic.lowest_step(gradient, hessian, radius)
+    assert np.linalg.norm(step - peer) < 0.25 * np.linalg.norm(peer)
+    assert np.linalg.norm(step) <= radius * 1.001
+
+
+def test_a_tiny_budget_goes_to_the_model():
+    def fun(x):
+        return np.nan if x[0] > 4 else ((x - 2) ** 2).sum()
+
+    result = PSO(maxfev=48, rng=0).optimize(fun, bounds=[(-5, 5)] * 6)
+    assert result.nfev_by_part == {"opening": 8, "model": 40}
+    assert result.found_by == "model"
+    assert result.fun < 0.1
+
+
+def test_a_winner_goes_again_and_a_loser_makes_way_if_there_is_time():
+    budget, part = Budget(maxfev=10_000), Alternating(CMAES())
+    plan = Plan({"a": part, "b": part}, budget, dim=2)
+
+    def after(name, has_won):
+        plan.note_end(name, has_won)
+        return [each for each in "ab" if plan.lets_begin(each)]
+
+    assert [after("a", True), after("a", False), after("b", False)] == [["a"], ["b"], ["a"]]
+    budget.nfev = 9000
+    assert (after("a", False), plan.left) == (["a"], pytest.approx(300))
+    budget.nfev = 9400
+    assert (after("a", True), plan.begins_polishing(), plan.begins_polishing()) == ([], True, False)
+
+
+@pytest.mark.parametrize(
+    ("settings", "whole"),
+    [({}, False), ({}, True), ({"policy": Auto(64)}, False), ({"update": "as_completed"}, False)],
+)
+def test_the_parts_account_for_every_call(settings, whole):
+    result = PSO(maxfev=1237, rng=0, **settings).optimize(RUGGED, integrality=whole)
+    spent = result.nfev_by_part
+    assert sum(spent.values()) == result.nfev
+    assert spent["opening"] in (20, 64)
+    assert spent["cmaes"] > 0
+    assert whole or ("other" not in spent and result.found_by in spent)
+
+
+def test_records_and_plots_show_the_parts(tmp_path):
+    recorder = Recorder(tmp_path / "runs.db", particles=1)
+    result = PSO(maxfev=1500, rng=0).optimize(RUGGED, callback=recorder)
+    record = read_record(tmp_path / "runs.db")
+    assert record.result.nfev_by_part == result.nfev_by_part
+    assert record.parts[0] == (0, "opening", "opening")
+    for figure in (plots.convergence(record), plots.diversity(record)):
+        [legend] = figure.axes[0].artists
+        labels = [text.get_text() for text in legend.get_texts()]
+        assert f"cmaes: {result.nfev_by_part['cmaes']:,}" in labels
