@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,8 @@ from swarmopt._run.saving import Saver
 from swarmopt._run.settings import CommonSettings
 from swarmopt.protocols import Array
 
-# A told point may have been through a spreadsheet, which keeps 15 digits or so.
-_ROUNDING = 1e-9
+# A told point may have been through a spreadsheet, which saves as few as six digits.
+_LEAST_ROUNDING, _MOST_ROUNDING = 1e-9, 1e-5
 
 
 def require_manual(settings: CommonSettings, arguments: Arguments) -> None:
@@ -195,10 +196,8 @@ class Run:
             matches = [place for place in by_key.get(key_of(point), ()) if is_free[place]]
             if not matches and len(waiting):
                 own = space.numbers(point)
-                errors = (abs(numbers - own) / np.maximum(abs(own), 1e-300)).max(axis=1)
-                matches = [
-                    p for p in errors.argsort().tolist() if is_free[p] and errors[p] <= _ROUNDING
-                ]
+                errors = (abs(numbers - own) / _rounding_errors(own)).max(axis=1)
+                matches = [p for p in errors.argsort().tolist() if is_free[p] and errors[p] <= 1]
             if not matches:
                 shown = space.decode(point)
                 raise ValueError(
@@ -208,3 +207,11 @@ class Run:
             places.append(matches[0])
             is_free[matches[0]] = False
         return places
+
+
+def _rounding_errors(point: Array) -> Array:
+    """Return how far off each number may be, judging by the digits that it has."""
+    sizes = np.maximum(np.abs(point).astype(float), 1e-290)
+    places = [Decimal(f"{float(size):.12g}").as_tuple().exponent for size in sizes]
+    last_digits = 10.0 ** np.array(places, dtype=float)
+    return np.asarray(np.clip(last_digits, _LEAST_ROUNDING * sizes, _MOST_ROUNDING * sizes))

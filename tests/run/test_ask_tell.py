@@ -102,3 +102,12 @@ def test_processes_at_one_file_wait_for_each_other(tmp_path):
         pool.map(work, [tmp_path / "run.ckpt"] * 3)
     run = MOPSO(update="as_completed").start(bounds=BOX, checkpoint=tmp_path / "run.ckpt")
     assert (run.result.nfev, len(run.pending)) == (30, 0)
+
+
+def test_a_point_is_known_by_six_digits_but_not_if_further_digits_differ():
+    run = PSO(update="as_completed", rng=0).start(bounds=[(1e-7, 1e-4), (1, 9)])
+    first, second = run.ask(2)
+    run.tell([1.0], points=[[float(f"{x:.6g}") for x in first]])
+    with pytest.raises(ValueError, match="is not waiting"):
+        run.tell([2.0], points=[second * (1 + 1e-7)])
+    assert run.result.x.tolist() == first.tolist()
