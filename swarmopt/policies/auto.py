@@ -62,8 +62,9 @@ class Auto:
         topologies = (Ring(), VonNeumann(), Global())
         swarms = Restarts(LBest(), growth=1.3, topologies=topologies, refine=refine)
         # With integers or constraints the other explorers keep their shares, whatever it finds.
-        repeated, growth = (Restarts, 2) if constrained or mixed else (Alternating, 3)
-        cmaes = repeated(PlannedCMAES(crowd=4), growth=growth, refine=refine)
+        cmaes: Restarts = Alternating(PlannedCMAES(crowd=6), growth=2.5)
+        if constrained or mixed:
+            cmaes = Restarts(PlannedCMAES(crowd=4), refine=refine)
         evolution = Alternating(DifferentialEvolution(), growth=1.5)
         many = dim > _MANY_VARIABLES
         # Each part's share in the plain case, with integers, and with constraints.

@@ -16,15 +16,16 @@ from swarmopt._run.search import Search, of_run
 from swarmopt._run.stopping import UNLIMITED, Budget
 from swarmopt.strategies.cmaes import CMAES
 
-# Lengths are in evaluations per variable. All were tuned on seeds 1 to 3 of CEC 2011 and 2017.
+# Lengths are in evaluations per variable. All were tuned on seeds 1 to 3 of CEC 2011 and 2017,
+# and on BBOB instances 1 to 8.
 _POLISH_SHARE = 0.07
-_SHORTEST_POLISH = 12
-_SHORTEST_START = 1500
+_SHORTEST_POLISH, _LONGEST_POLISH = 12, 80
+_SHORTEST_START, _PLENTY = 1500, 2300
 # A population wins where the minima lie in a funnel, and there the short searches are of no use.
-_AFTER_A_WIN, _AFTER_A_LOSS = 0.3, 4.0
+_AFTER_A_WIN, _AFTER_A_LOSS = 0.3, 10.0
 # The least crowd of CMA-ES, and the length that it is given for each unit of crowd. The first start
 # must finish; a later one is of use only if it is large enough to beat the first.
-_FIRST_START, _LATER_START = (1.0, 450), (3.0, 130)
+_FIRST_START, _LATER_START = (1.0, 300), (3.0, 130)
 
 
 @dataclass(frozen=True)
@@ -49,17 +50,17 @@ class Plan(Stateful):
     will end lower. So one runs to its end. It goes again if it won, and otherwise the next does.
     """
 
-    saved = keys(current="_current", favor="_favor", polished_from="_polished_from")
+    saved = keys(current="_current", ended="_ended", favor="_favor", polished_from="_polished_from")
 
     def __init__(self, parts: Mapping[str, Any], budget: Budget, dim: int) -> None:
         self._names = [name for name, part in parts.items() if getattr(part, "alternates", False)]
         self._current = self._names[0] if self._names else None
         self._budget, self._dim = budget, dim
-        reserve = _POLISH_SHARE * budget.maxfev
+        reserve = min(_POLISH_SHARE * budget.maxfev, _LONGEST_POLISH * dim)
         polishes = self._names and reserve >= _SHORTEST_POLISH * dim
         self._end = math.inf if budget.maxfev == UNLIMITED else float(budget.maxfev)
         self._polish_from = self._end - reserve if polishes else math.inf
-        self._polished_from = 0.0
+        self._polished_from, self._ended = 0.0, 0
         self._favor = _AFTER_A_WIN if self._names else 1.0
 
     @property
@@ -92,5 +93,8 @@ class Plan(Stateful):
         """Hear that a start has ended. Near the end, only the first part is quick enough."""
         if name == self._current:
             self._favor = _AFTER_A_WIN if has_won else _AFTER_A_LOSS
-            following = self._names[(self._names.index(name) + (not has_won)) % len(self._names)]
+            # With plenty left, each part gets one start, whoever wins.
+            self._ended += 1
+            stays = has_won and (self._ended >= len(self._names) or self.left < _PLENTY * self._dim)
+            following = self._names[(self._names.index(name) + (not stays)) % len(self._names)]
             self._current = following if self.left > _SHORTEST_START * self._dim else self._names[0]

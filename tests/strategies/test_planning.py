@@ -73,7 +73,7 @@ def test_a_tiny_budget_goes_to_the_model():
 
 
 def test_a_winner_goes_again_and_a_loser_makes_way_if_there_is_time():
-    budget, part = Budget(maxfev=10_000), Alternating(CMAES())
+    budget, part = Budget(maxfev=4160), Alternating(CMAES())
     plan = Plan({"a": part, "b": part}, budget, dim=2)
 
     def after(name, has_won):
@@ -81,9 +81,12 @@ def test_a_winner_goes_again_and_a_loser_makes_way_if_there_is_time():
         return [each for each in "ab" if plan.lets_begin(each)]
 
     assert [after("a", True), after("a", False), after("b", False)] == [["a"], ["b"], ["a"]]
-    budget.nfev = 9000
+    ample = Plan({"a": part, "b": part}, Budget(maxfev=10_000), dim=2)
+    ample.note_end("a", has_won=True)
+    assert ample.lets_begin("b")
+    budget.nfev = 3700
     assert (after("a", False), plan.left) == (["a"], pytest.approx(300))
-    budget.nfev = 9400
+    budget.nfev = 4000
     assert (after("a", True), plan.begins_polishing(), plan.begins_polishing()) == ([], True, False)
 
 
