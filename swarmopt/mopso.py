@@ -9,8 +9,11 @@ from typing import Literal
 from swarmopt import protocols
 from swarmopt._core import checks
 from swarmopt._core.options import among, as_given, documented, option, options_of, takes, whole
+from swarmopt._pareto.adaptive import AdaptiveMoves
 from swarmopt._pareto.archive import Archive, FrontReporter
+from swarmopt._pareto.dominance import thinned
 from swarmopt._pareto.objectives import Objectives
+from swarmopt._pareto.selection import spread_out
 from swarmopt._pareto.smpso import SMPSO
 from swarmopt._run.arguments import Arguments, FrontArguments
 from swarmopt._run.ask_tell import Run, require_manual
@@ -25,7 +28,7 @@ from swarmopt.strategies._main import start_search
 @documented
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class MOPSO(CommonSettings):
-    """How to search for a Pareto front, by SMPSO (Nebro et al. 2009) with breeding.
+    """How to search for a Pareto front, with two or more objectives of any scale.
 
     By default there are 100 particles, and 200 iterations and 10 more for each variable.
 
@@ -50,12 +53,22 @@ class MOPSO(CommonSettings):
         "synchronous",
         check=among("synchronous", "as_completed"),
     )
-    bred_share: float = option(
-        "The share of the particles that are crossed from two leaders and mutated, rather than "
-        "moved. With 0 the search is the published SMPSO, which does well only where the Pareto "
-        "set lies on the walls or at the centre of the box.",
-        0.5,
+    bred_share: float | None = option(
+        "Search by SMPSO (Nebro et al. 2009), with this share of the particles crossed from two "
+        "leaders and mutated, rather than moved. 0 gives the published method, which does well "
+        "only where the Pareto set lies on the walls or at the centre of the box.",
         check=as_given(checks.real_number, minimum=0, maximum=1),
+    )
+    tol: float | None = option(
+        "Stop when the hypervolume grows by no more than this share in ``patience`` iterations. "
+        "By default there is no such rule. It needs moocore.",
+        check=as_given(checks.real_number, minimum=0),
+        identifies=False,
+    )
+    patience: int | None = option(
+        "The number of iterations over which ``tol`` judges the gain; by default 20.",
+        check=whole(1),
+        identifies=False,
     )
 
     def __post_init__(self) -> None:
@@ -86,10 +99,14 @@ class MOPSO(CommonSettings):
     def _plan(self, arguments: Arguments) -> Plan:
         if arguments.noisy:
             raise ValueError("noisy: got True; must be False for MOPSO. Average within fun instead")
-        common = {name: getattr(self, name) for name in (*options_of(CommonSettings), "update")}
+        shared = (*options_of(CommonSettings), "update", "tol", "patience")
+        strategy = AdaptiveMoves() if self.bred_share is None else SMPSO(self.bred_share)
+        settings = Settings(strategy, **{name: getattr(self, name) for name in shared})
         count = _count_objectives(arguments) if isinstance(arguments, FrontArguments) else None
         reader = functools.partial(Objectives, count=count)
-        spec = specify(self, Settings(SMPSO(self.bred_share), **common), arguments, reader)
+        spec = specify(self, settings, arguments, reader)
+        if self.bred_share is None:  # The checkpoints of the earlier default go on under this one.
+            spec.implied["bred_share"] = 0.5
         space, functions = spec.space, spec.functions
         if spec.device is not None:
             raise ValueError("optimizer: got MOPSO; with an x0 on a device it must be PSO")
@@ -99,7 +116,9 @@ class MOPSO(CommonSettings):
                 "be scored before fun is ever called"
             )
         reporter = FrontReporter(space.shape, functions.maximize, functions.constraints_first)
-        return Plan(spec, start_search, Archive(space.fallback(), self.archive_size), reporter)
+        thin = spread_out if self.bred_share is None else thinned
+        archive = Archive(space.fallback(), self.archive_size, thin)
+        return Plan(spec, start_search, archive, reporter)
 
 
 def _count_objectives(arguments: FrontArguments) -> int | None:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from swarmopt._core.scores import Scores
-from swarmopt._pareto.dominance import faults, nondominated, thinned
+from swarmopt._pareto.dominance import faults, nondominated
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.result import Reporter, Result, conclude, infeasible_advice, worst_constraint
@@ -23,41 +25,57 @@ class Archive(Incumbent):
     Offers wait until ``settle``, so the way in which a batch is cut up changes nothing.
     """
 
-    def __init__(self, fallback: Array, size: int) -> None:
+    def __init__(self, fallback: Array, size: int, thin: Callable[[Array, int], Array]) -> None:
         super().__init__(fallback)
-        self._size = size
+        self.size, self._thin = size, thin
         self._batches: list[Batch] = []
+        self._first_offer: int | None = None
 
     def offer(self, points: Array, scores: Scores) -> None:
         """Note the points as candidates."""
+        # The known points come first, and again after each checkpoint.
+        digest = zlib.crc32(points.tobytes() + scores.values.tobytes())
+        if digest == self._first_offer:
+            return
+        if self.is_empty:
+            self._first_offer = digest
         self._batches.append((points.copy(), scores))
         self.is_empty = False
 
+    def candidates(self) -> Batch:
+        """Return the points that were kept, followed by all that were offered since."""
+        points = np.concatenate([points for points, _ in self._batches])
+        return points, Scores.join([scores for _, scores in self._batches])
+
+    def keep(self, points: Array, scores: Scores) -> None:
+        """Forget all candidates but these."""
+        self._batches = [(points, scores)]
+
     def as_batch(self) -> Batch:
         """Return the points to keep of all that were offered, sorted by their values."""
-        points = np.concatenate([points for points, _ in self._batches])
-        scores = Scores.join([scores for _, scores in self._batches])
+        points, scores = self.candidates()
         flaws = faults(scores)
         rows = np.flatnonzero(flaws == 0)
         if rows.size:
             rows = rows[nondominated(scores.values[rows])]
-            rows = rows[thinned(scores.values[rows], self._size)]
+            rows = rows[self._thin(scores.values[rows], self.size)]
         else:
             rows = np.array([flaws.argmin()])
         return points[rows], scores[rows]
 
     def settle(self) -> Batch:
         """Forget all but the front, and return it."""
-        self._batches = [self.as_batch()]
+        self.keep(*self.as_batch())
         return self._batches[0]
 
     def save_state(self) -> dict[str, Any]:
         """Return the front and the offers since."""
-        return {"batches": self._batches}
+        return {"batches": self._batches, "first_offer": self._first_offer}
 
     def load_state(self, state: dict[str, Any]) -> None:
         """Continue from a saved state."""
         self._batches = list(state["batches"])
+        self._first_offer = state.get("first_offer")
         self.is_empty = not self._batches
 
 

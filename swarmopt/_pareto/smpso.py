@@ -6,20 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from swarmopt import protocols
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
-from swarmopt._core.state import keys, private_copy
-from swarmopt._core.swarm import Swarm
-from swarmopt._pareto.archive import Archive
-from swarmopt._pareto.dominance import crowding, dominates, faults
+from swarmopt._core.state import keys
+from swarmopt._pareto.dominance import crowding, dominates
+from swarmopt._pareto.search import FrontSearch, shows_no_way
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace, of_run
-from swarmopt._swarm.placement import nudge_integers, scatter
-from swarmopt.initializers import Uniform
+from swarmopt._swarm.placement import nudge_integers
 from swarmopt.protocols import Array
 
-DEFAULT_SIZE = 100
 INERTIA = 0.1
 PULL_RANGE = (1.5, 2.5)
 MUTATE_EVERY = 6
@@ -28,7 +24,7 @@ MUTATION_INDEX = 20
 
 @dataclass(frozen=True)
 class SMPSO:
-    """The strategy of ``MOPSO``."""
+    """The strategy of ``MOPSO`` when it is given a ``bred_share``."""
 
     bred_share: float
 
@@ -39,7 +35,7 @@ class SMPSO:
         return _Search(of_run(space), rng, self.bred_share)
 
 
-class _Search(MainSearch):
+class _Search(FrontSearch):
     """Particles follow leaders from the archive, preferring those in sparse parts of the front.
 
     A share of them is bred from two leaders instead, which is no part of the published method.
@@ -47,22 +43,12 @@ class _Search(MainSearch):
     limit, on the centre of the box, but it is poor at finding anything in between.
     """
 
-    saved = keys(swarm="swarm", leaders="_leaders")
+    saved = keys(**FrontSearch.saved, leaders="_leaders")
 
     def __init__(self, space: SearchSpace, rng: np.random.Generator, bred_share: float) -> None:
-        context, init = space.context, space.context.settings.init
-        assert isinstance(context.best, Archive)
-        if not context.spec.has_limit:
-            context.budget.maxiter = 200 + 10 * space.dim
-        size = max(context.settings.n_particles or DEFAULT_SIZE, len(space.starts))
-        self._archive = context.best
-        self._init = private_copy(init if protocols.method(init, "positions") else Uniform())
-        if check_size := protocols.method(self._init, "check_size"):
-            check_size(size, space.dim)
-        self.swarm = Swarm(space, size, rng)
-        self._n_bred = int(bred_share * size)
+        super().__init__(space, rng)
+        self._n_bred = int(bred_share * len(self.swarm))
         self._leaders: Array | None = None
-        scatter(self.swarm, self._init, space.starts)
 
     def ask(self) -> Array:
         """Move the particles, and return where they are."""
@@ -74,7 +60,7 @@ class _Search(MainSearch):
             if swarm.space.integers.size:
                 nudge_integers(swarm)
         elif swarm.iteration:
-            scatter(swarm, self._init, swarm.space.starts[:0])
+            self.scatter_again()
         return swarm.positions
 
     def tell(self, points: Array, scores: Scores) -> bool:
@@ -82,10 +68,10 @@ class _Search(MainSearch):
         swarm = self.swarm
         swarm.iteration += 1
         swarm.scores = scores
-        members, front = self._archive.settle()
+        members, front = self.archive.settle()
         if self._leaders is None:
             swarm.best_positions[...], swarm.best_scores = swarm.positions, scores.copy()
-            if _shows_no_way(scores):
+            if shows_no_way(scores):
                 return True
         else:
             assert swarm.best_scores is not None
@@ -157,9 +143,3 @@ def tournament(front: Array, count: int, rng: np.random.Generator) -> Array:
     second = (first + rng.integers(1, len(front), size=count)) % len(front)
     distances = crowding(front)
     return np.where(distances[first] >= distances[second], first, second)
-
-
-def _shows_no_way(scores: Scores) -> bool:
-    """Tell whether no point is usable, and none is nearer to it than another."""
-    flaws = faults(scores)
-    return bool(flaws.min() > 0 and flaws.min() == flaws.max())

@@ -49,7 +49,9 @@ def true_front(case):
         places = rng.random((3000, count - 1))
         if name == "wfg3":
             places[:, 1:] = 0.5
-            return problem.S * np.transpose([wfg._shape_linear(places, m + 1) for m in range(count)])
+            return problem.S * np.transpose(
+                [wfg._shape_linear(places, m + 1) for m in range(count)]
+            )
         if name not in ("wfg1", "wfg2"):
             return problem.S * sphere
         last = wfg._shape_mixed if name == "wfg1" else wfg._shape_disconnected

@@ -1,0 +1,206 @@
+"""The default search for a front: the best points so far, varied by the moves that pay."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._core.state import keys
+from swarmopt._pareto.dominance import faults
+from swarmopt._pareto.moves import MOVES, redraw
+from swarmopt._pareto.repair import SecantRepair
+from swarmopt._pareto.search import FrontSearch, shows_no_way
+from swarmopt._pareto.selection import Selection, scaled
+from swarmopt._run.observers import Snapshot
+from swarmopt._run.search import MainSearch, SearchSpace, of_run
+from swarmopt.protocols import Array
+
+# These were chosen on the tuning set of tests/benchmarks/fronts.py.
+_LEAST_SHARE = 0.06
+_MEMORY = 0.9
+_NEAR_SHARE = 0.5
+_RIVAL_MATES = 8
+_UNCONSTRAINED_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class AdaptiveMoves:
+    """The default strategy of ``MOPSO``."""
+
+    is_whole_run = True
+
+    def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
+        """Scatter the particles."""
+        return _Search(of_run(space), rng)
+
+
+class _Search(FrontSearch):
+    """Each particle sets out from one of the elite, which the archive keeps.
+
+    A move's share follows how far its points have lately extended the front. With constraints a
+    second elite ignores them (Tian et al. 2021), and so leads across infeasible regions.
+    """
+
+    saved = keys(
+        **FrontSearch.saved, elite="_elite", unconstrained="_unconstrained", credits="_credits",
+        moves="_moves", repair="_repair",
+    )  # fmt: skip
+
+    def __init__(self, space: SearchSpace, rng: np.random.Generator) -> None:
+        super().__init__(space, rng)
+        self._elite: tuple[Array, Array] | None = None
+        """Its points and their values."""
+        self._unconstrained: tuple[Array, Array] | None = None
+        self._credits = np.ones(len(MOVES))
+        self._moves = np.zeros(0, dtype=np.int64)
+        """The move behind each point of the generation; after ``tell``, of those under repair."""
+        self._repair = SecantRepair(space)
+        self._selection = Selection()
+
+    def ask(self) -> Array:
+        """Return the points under repair, and new ones."""
+        swarm = self.swarm
+        if self._elite is None and swarm.iteration:
+            self._select()  # A checkpoint of SMPSO has a front, but no elite.
+        if self._elite is not None:
+            trials = self._repair.trials
+            starts, children = self._vary(len(swarm) - len(trials))
+            swarm.positions = np.concatenate([trials, children])
+            swarm.best_positions = np.concatenate([trials, starts])
+        elif swarm.iteration:
+            self.scatter_again()
+        return swarm.positions
+
+    def tell(self, points: Array, scores: Scores) -> bool:
+        """Choose the next elite, and credit the moves."""
+        self.swarm.iteration += 1
+        self.swarm.scores = scores
+        candidates, gains = self._select()
+        if len(self._moves) != len(points):
+            self._moves = np.arange(len(points)) % len(MOVES)
+        elif gains.any():
+            self._credit(_gains_of(points, candidates, gains))
+        continued = np.zeros(0, dtype=np.intp)
+        if scores.columns is not None and self._elite is not None:
+            self._select_unconstrained(points, scores.values)
+            if scores.columns.equalities.any():
+                continued = self._repair.plan(points, scores, self._is_promising(scores.values))
+        self._moves = self._moves[continued]
+        return True
+
+    def snapshot(self) -> Snapshot:
+        """Return the generation, with the elite as its personal bests and its leaders."""
+        swarm = self.swarm
+        values = swarm.values if swarm.scores is None else swarm.scores.values
+        points, best_values = self._elite or (swarm.positions, values)
+        rows = np.arange(len(swarm)) % len(points)
+        with np.errstate(over="ignore"):
+            steps = (swarm.positions - swarm.best_positions) * (swarm.iteration > 1)
+        bests = points[rows]
+        return Snapshot(swarm.positions, steps, values, bests, best_values[rows], bests)
+
+    def _select(self) -> tuple[Array, Array]:
+        """Keep the best candidates. Return all of them, with what each has gained the front."""
+        points, scores = self.archive.candidates()
+        size, flaws, gains = len(self.swarm), faults(scores), np.zeros(len(points))
+        usable = np.flatnonzero(flaws == 0)
+        settled = 0 if self._elite is None else len(self._elite[0])
+        if len(usable) > size:
+            old = int(usable.searchsorted(settled))
+            most = max(size, self.archive.size)
+            kept, reaches = self._selection.survivors(scores.values[usable], old, size, most)
+            rows = usable[kept]
+            gains[rows] = reaches[kept]
+        else:
+            rows = flaws.argsort(kind="stable")[:size]
+            rows = rows[: np.count_nonzero(flaws[rows] < np.inf) or 1]
+            gains[rows] = 1.0
+        elite = points[rows], scores[rows]
+        self.archive.keep(*elite)
+        if self._elite is not None or not shows_no_way(scores):
+            self._elite = elite[0], elite[1].values
+        return points, gains
+
+    def _select_unconstrained(self, points: Array, values: Array) -> None:
+        is_finite, settled = np.isfinite(values).all(axis=1), 0
+        if not is_finite.any():
+            return
+        points, values = points[is_finite], values[is_finite]
+        if self._unconstrained is not None:
+            settled = len(self._unconstrained[0])
+            points = np.concatenate([self._unconstrained[0], points])
+            values = np.concatenate([self._unconstrained[1], values])
+        size = len(self.swarm) // 2 + 1
+        rows, _ = self._selection.survivors(values, settled, size, size)
+        self._unconstrained = points[rows], values[rows]
+
+    def _is_promising(self, values: Array) -> Array:
+        """Tell which values no usable point of the elite dominates."""
+        elite = self.archive.candidates()[1]
+        front = elite.values[faults(elite) == 0]
+        return np.asarray(~(front[:, None] < values).all(axis=2).any(axis=0))
+
+    def _credit(self, gains: Array) -> None:
+        if total := gains.sum():
+            earned = np.bincount(self._moves, gains * (len(gains) / total), len(MOVES))
+            tries = np.maximum(np.bincount(self._moves, minlength=len(MOVES)), 1)
+            self._credits = _MEMORY * self._credits + (1 - _MEMORY) * earned / tries
+
+    @np.errstate(over="ignore", invalid="ignore")  # Far out on an open side; the walls catch it.
+    def _vary(self, count: int) -> tuple[Array, Array]:
+        """Return the points from which the particles set out, and those where they arrive."""
+        space, rng = self.swarm.space, self.swarm.rng
+        earned = self._credits / self._credits.sum()
+        counts = rng.multinomial(count, _LEAST_SHARE + (1 - _LEAST_SHARE * len(MOVES)) * earned)
+        moves = np.arange(len(MOVES)).repeat(counts)
+        self._moves = np.concatenate([self._moves[: len(self._repair.trials)], moves])
+        parents = self._parents(count)
+        edges = itertools.pairwise([0, *counts.cumsum().tolist()])
+        children = np.concatenate(
+            [move(parents[:, a:b], space, rng) for move, (a, b) in zip(MOVES, edges, strict=True)]
+        )
+        children = space.snap(space.clip(children))
+        if (idle := np.flatnonzero((children == parents[0]).all(axis=1))).size:
+            children[idle] = space.clip(redraw(parents[:, idle], space, rng))
+        return parents[0], children
+
+    def _parents(self, count: int) -> Array:
+        """Return four parents for each particle. Some get mates with values like their own."""
+        assert self._elite is not None
+        (points, values), rng = self._elite, self.swarm.rng
+        firsts = rng.permutation(max(count, len(points)))[:count] % len(points)
+        if self._unconstrained is not None:
+            others, their_values = self._unconstrained
+            picks = len(points) + rng.integers(len(others), size=count)
+            firsts = np.where(rng.random(count) < _UNCONSTRAINED_SHARE, picks, firsts)
+            points, values = np.vstack([points, others]), np.vstack([values, their_values])
+        rows = (rng.random((4, count)) * len(points)).astype(np.intp)
+        rows[0] = firsts
+        near = np.flatnonzero(rng.random(count) < _NEAR_SHARE)
+        rows[1:3, near] = _neighbors(values, firsts[near], rng)
+        chosen: Array = points.take(rows, axis=0)
+        return chosen
+
+
+def _neighbors(values: Array, rows: Array, rng: np.random.Generator) -> Array:
+    """Return two mates for each row, each the nearest of a few random others."""
+    steps = (rng.random((2 * len(rows), _RIVAL_MATES)) * (len(values) - 1)).astype(np.intp)
+    own = np.concatenate([rows, rows])[:, None]
+    rivals = steps + (steps >= own) * (len(values) > 1)
+    columns = scaled(values).T
+    offsets = columns.take(rivals, axis=1) - columns.take(own, axis=1)
+    nearest = np.square(offsets).sum(axis=0).argmin(axis=1)
+    mates: Array = rivals[np.arange(len(rivals)), nearest].reshape(2, -1)
+    return mates
+
+
+def _gains_of(points: Array, candidates: Array, gains: Array) -> Array:
+    """Find the generation among the candidates. In lockstep it is the last of them."""
+    if np.array_equal(candidates[-len(points) :], points):
+        return gains[-len(points) :]
+    by_point = {point.tobytes(): gain for point, gain in zip(candidates, gains, strict=True)}
+    return np.array([by_point.get(point.tobytes(), 0.0) for point in points])

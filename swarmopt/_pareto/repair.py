@@ -1,0 +1,110 @@
+"""Bringing new points onto curved equalities, by one quasi-Newton step per generation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._core.state import Stateful, keys
+from swarmopt.protocols import Array
+
+_MOST_STEPS = 8
+_RIDGE = 1e-8
+# The slopes of all the points under repair come from at most this many numbers.
+_MOST_NUMBERS = 2**22
+
+
+class SecantRepair(Stateful):
+    """Repeats ``x -= pinv(J) @ h``, with Broyden's (1965) update of ``J``.
+
+    The first ``J`` is fitted to the nearest points of the last two generations, so it costs no
+    evaluation. Lengths are in widths, and integer and fixed variables stay put.
+    """
+
+    saved = keys(
+        trials="trials", origins="_origins", errors="_errors", slopes="_slopes", steps="_steps",
+        recent="_recent",
+    )  # fmt: skip
+
+    def __init__(self, space: Space) -> None:
+        self._space = space
+        self._free = np.setdiff1d(np.flatnonzero(space.lower < space.upper), space.integers)
+        self.trials = np.empty((0, space.dim))
+        """The points with which the next generation must begin."""
+        self._origins = self._errors = self._slopes = np.empty(0)
+        self._steps = np.zeros(0, dtype=np.int64)
+        self._recent: list[tuple[Array, Array]] = []
+
+    @np.errstate(all="ignore")
+    def plan(self, points: Array, scores: Scores, is_promising: Array) -> Array:
+        """Work out the next trials from a generation, and return the rows that they continue."""
+        assert scores.columns is not None
+        assert scores.residuals is not None
+        equalities, old = scores.columns.equalities, len(self.trials)
+        places = points[:, self._free] / self._space.widths[self._free]
+        errors = scores.residuals[:, equalities]
+        is_known = np.isfinite(errors).all(axis=1) & np.isfinite(places).all(axis=1)
+        self._recent = [*self._recent[-1:], (places[is_known], errors[is_known])]
+        steps = np.zeros(len(points), dtype=np.int64)
+        steps[:old] = self._steps
+        is_off = scores.columns.excess(scores.residuals)[:, equalities].any(axis=1)
+        # Before its first step, a point's values say little about where it will end.
+        goes_on = is_known & is_off & (steps < _MOST_STEPS) & (is_promising | (steps == 0))
+        # Some of each generation must be new.
+        most = min(len(points) * 4 // 5 or 1, _MOST_NUMBERS // (200 * len(self._free) + 1) or 1)
+        rows = np.flatnonzero(goes_on)[: most if self._free.size else 0]
+        self.trials = points[rows]
+        if not rows.size:
+            self._steps = steps[rows]
+            return rows
+        continued, new = rows[rows < old], rows[rows >= old]
+        slopes = self._fitted(places[new], errors[new])
+        if continued.size:
+            slopes = np.concatenate([self._updated(continued, places, errors), slopes])
+        self._origins, self._errors, self._steps = places[rows], errors[rows], steps[rows] + 1
+        self._slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+        self._step()
+        return rows
+
+    def _fitted(self, places: Array, errors: Array) -> Array:
+        """Return the Jacobians that best explain the secants to the nearest recent points."""
+        others, their_errors = map(np.concatenate, zip(*self._recent, strict=True))
+        offsets = others - places[:, None]
+        lengths = np.linalg.norm(offsets, axis=2)
+        lengths[~(lengths > 0)] = np.inf
+        nearest = lengths.argsort(axis=1, kind="stable")[:, : 3 * len(self._free) + 2]
+        picked = np.arange(len(places))[:, None], nearest
+        directions = np.nan_to_num(offsets[picked] / lengths[picked][..., None])
+        rises = (their_errors[nearest] - errors[:, None]) / lengths[picked][..., None]
+        gram = directions @ directions.mT + 1e-3 * np.eye(nearest.shape[1])
+        slopes: Array = np.linalg.solve(gram, rises).mT @ directions
+        return slopes
+
+    def _updated(self, rows: Array, places: Array, errors: Array) -> Array:
+        moves, slopes = (places[rows] - self._origins[rows])[:, None], self._slopes[rows]
+        surprises = errors[rows] - self._errors[rows] - (slopes * moves).sum(axis=2)
+        updated: Array = slopes + surprises[..., None] * moves / (moves @ moves.mT)
+        return updated
+
+    def _step(self) -> None:
+        """Move the trials. A variable that a wall stops leaves the work to the others."""
+        space, free = self._space, self._free
+        here = self.trials[:, free]
+        lower, upper = (wall[free] for wall in space.walls)
+        steps = _newton_steps(self._slopes, self._errors)
+        is_stuck = ((here <= lower) & (steps < 0)) | ((here >= upper) & (steps > 0))
+        steps = _newton_steps(self._slopes * ~is_stuck[:, None], self._errors)
+        self.trials[:, free] = here + steps * space.widths[free]
+        self.trials = space.clip(self.trials)
+
+
+def _newton_steps(slopes: Array, errors: Array) -> Array:
+    """Return the shortest steps that cancel the errors, and none longer than half a width."""
+    sizes = np.linalg.norm(slopes, axis=2, keepdims=True)
+    sizes[sizes == 0] = np.inf
+    normals = slopes / sizes
+    gram = normals @ normals.mT + _RIDGE * np.eye(errors.shape[1])
+    steps = np.nan_to_num(-(normals.mT @ np.linalg.solve(gram, errors[..., None] / sizes))[..., 0])
+    shortened: Array = steps / np.maximum(1, 2 * np.abs(steps).max(axis=1, keepdims=True))
+    return shortened

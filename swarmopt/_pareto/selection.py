@@ -1,0 +1,113 @@
+"""Which points survive, by how much of the front each one alone provides.
+
+The gap from one point to another is by how much the first is better, summed in squares over the
+objectives: the distance of IGD+ (Ishibuchi et al. 2015) and of shift-based density (Li, Yang and
+Liu 2014). It is small for a point that is crowded, and also for one that lags behind its
+neighbours, so it pushes towards the front even where no point dominates another.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swarmopt._pareto.dominance import nondominated, thinned
+from swarmopt.protocols import Array
+
+# An end of the front must gain this much in its objective for each unit lost in the others. With
+# more than two objectives, far-off points that nothing dominates would else pass for ends.
+_TRADE_OFF, _TRADE_OFF_OF_TWO = 1e-2, 1e-4
+# Gaps under this share of an even spacing count alike, which keeps their sums within float32.
+_LEAST_GAP = 0.03
+_FURTHEST = 1e6
+# The table of gaps grows with the square of this.
+_MOST_COMPARED = 1500
+
+
+def scaled(values: Array, settled: int = 0) -> Array:
+    """Scale each objective to run from 0 to 1 over the first ``settled`` rows, or else over all."""
+    halves = np.ascontiguousarray(values.T) / 2  # Their differences cannot overflow.
+    offsets = halves - halves.min(axis=1, keepdims=True)
+    whole = offsets.max(axis=1)
+    ranges = np.maximum(offsets[:, : settled or None].max(axis=1), whole / _FURTHEST)
+    columns: Array = offsets / np.where(ranges > 0, ranges, 1.0)[:, None]
+    return columns.T
+
+
+class Selection:
+    """Keeps its tables between calls, since fresh memory costs more than the arithmetic."""
+
+    def __init__(self) -> None:
+        self._memory = np.zeros((3, 0), dtype=np.float32)
+
+    def survivors(self, values: Array, settled: int, fewest: int, most: int) -> tuple[Array, Array]:
+        """Return the rows to keep, and how far each reaches beyond the first ``settled`` rows.
+
+        Up to ``most`` rows of the front stay. If it has under ``fewest``, the least dominated join.
+        """
+        if len(values) > _MOST_COMPARED:
+            rows = nondominated(values)
+            return rows[thinned(values[rows], most)], np.ones(len(values))
+        units = scaled(values, settled).astype(np.float32)
+        gaps, spare = self._squared_gaps(units)
+        repeats = _repeats(units)
+        gaps[repeats] = np.inf  # Of equal rows the first stands for all.
+        gains = gaps[: settled or 1].min(axis=0)
+        is_on_front = np.minimum(gains, gaps[settled or 1 :].min(axis=0, initial=np.inf)) > 0
+        gains = np.sqrt(gains) if settled > 1 else np.ones(len(values))
+        if np.count_nonzero(is_on_front) < fewest:
+            dominators = (gaps == 0).sum(axis=0, dtype=np.int16)
+            dominators[repeats] = len(values)
+            return np.lexsort((units.sum(axis=1), dominators))[:fewest], gains
+        spare.fill((_LEAST_GAP / most) ** 2)
+        energies = np.divide(1, np.maximum(gaps, spare, out=gaps), out=gaps)
+        return _least_crowded(units, energies, is_on_front, most), gains
+
+    def _squared_gaps(self, units: Array) -> tuple[Array, Array]:
+        """Return at ``[i, j]`` by how much row j beats row i; and a spare table."""
+        count = len(units)
+        if self._memory.shape[1] < count**2:
+            self._memory = np.zeros((3, count**2), dtype=np.float32)
+        gaps, part, zeros = (each[: count**2].reshape(count, count) for each in self._memory)
+        # The product of (u, 1) and (1, -u) is the exact differences, thrice as fast as NumPy's.
+        left, right = np.ones((2, units.shape[1], 2, count), dtype=np.float32)
+        left[:, 0], right[:, 1] = units.T, -units.T
+        for number in range(units.shape[1]):
+            table = part if number else gaps
+            np.matmul(left[number].T, right[number], out=table)
+            np.maximum(table, zeros, out=table)  # With a scalar it is far slower.
+            np.square(table, out=table)
+            if number:
+                gaps += part
+        gaps.ravel()[:: count + 1] = np.inf
+        return gaps, part
+
+
+def spread_out(front: Array, size: int) -> Array:
+    """Return the ``size`` rows that best stand for a front."""
+    if len(front) <= size:
+        return np.arange(len(front))
+    return np.sort(Selection().survivors(front, 0, size, size)[0])
+
+
+def _repeats(units: Array) -> Array:
+    """Return the rows that equal an earlier one."""
+    weights = np.sqrt(np.arange(units.shape[1]) + np.pi)
+    sums = (units * weights).sum(axis=1)
+    order = sums.argsort(kind="stable")
+    sums = sums[order]
+    repeats: Array = order[1:][sums[1:] == sums[:-1]]
+    return repeats
+
+
+def _least_crowded(units: Array, energies: Array, is_on_front: Array, size: int) -> Array:
+    """Drop the row with the largest sum of inverse gaps, again and again. The ends stay."""
+    energies[~is_on_front] = 0.0
+    totals = energies.sum(axis=0)
+    trade_off = _TRADE_OFF_OF_TWO if units.shape[1] == 2 else _TRADE_OFF
+    totals[(units + trade_off * units.sum(axis=1, keepdims=True)).argmin(axis=0)] = -1.0
+    totals[~is_on_front] = -np.inf
+    energies.ravel()[:: len(units) + 1] = np.inf
+    most_crowded = totals.argmax
+    for _ in range(np.count_nonzero(is_on_front) - size):
+        totals -= energies[most_crowded()]
+    return np.flatnonzero(totals > -np.inf)
