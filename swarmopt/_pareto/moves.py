@@ -26,7 +26,7 @@ def cross(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     point, mate = parents[:2]
     draws, choices = rng.random((2, *point.shape))
     spreads = np.where(draws < 0.5, 2 * draws, 1 / (2 - 2 * draws)) ** (1 / (_INDEX + 1))
-    children = np.where(choices < 0.5, point, point + (1 + spreads) / 2 * (mate - point))
+    children: Array = np.where(choices < 0.5, point, point + (1 + spreads) / 2 * (mate - point))
     rows, columns = np.nonzero(rng.random(point.shape) < 1 / space.dim)
     draws = rng.uniform(-1, 1, len(rows))
     steps = np.copysign(1 - np.abs(draws) ** (1 / (_INDEX + 1)), draws)
@@ -40,7 +40,8 @@ def shift_some(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     draws = rng.random(point.shape)
     chosen = draws <= np.maximum(_CROSSOVER_RATE, draws.min(axis=1, keepdims=True))
     factors = np.where(rng.random((len(point), 1)) < 0.5, 0.5, 1.0)
-    return np.where(chosen, point + factors * (other - mate), point)
+    children: Array = np.where(chosen, point + factors * (other - mate), point)
+    return children
 
 
 def shift_all(parents: Array, space: Space, rng: np.random.Generator) -> Array:
