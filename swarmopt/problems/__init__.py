@@ -1,4 +1,16 @@
-"""Test problems with known optima, wrappers that vary them, and models to fit."""
+"""Test problems with known optima, wrappers that vary them, and models to fit.
+
+In the formulas D is the number of variables, and sums run over i = 1..D. In two variables the
+point is (x, y), and r its length. The DTLZ problems have M objectives, and their "tail" is the
+variables after the first M - 1. In ZDT, ``f1 = x_1`` and ``f2 = g h``.
+
+The best known values of CEC 2006 (``G01`` to ``G24``) count an equality as met within 1e-4, so
+reaching them takes ``equality_tol=1e-4``. Some of their best points miss an inequality by less
+than 1e-10. The tests compare all 24 with pygmo, and ZDT and DTLZ with pymoo.
+
+Of ensmallen's test functions, ``Quadratic`` is ``Sphere(1)``, ``GDTestFunction`` is ``Sphere(3)``,
+and ``TestFuncFW`` is ``Shifted(Sphere(3), [0.1, 0.2, 0.3])``.
+"""
 
 from swarmopt.problems.base import Problem
 from swarmopt.problems.catalogue import get, names

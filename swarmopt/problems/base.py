@@ -23,10 +23,32 @@ _FLOAT, _OBJECT = np.dtype(np.float64), np.dtype(object)
 
 
 class Problem(abc.ABC):
-    """A function to minimise, with what is known about it.
+    """A function to minimise, with what is known about it, so that ``optimize`` needs nothing else.
 
     Points are float arrays, or object arrays of ``gmpy2.mpfr``, which are evaluated at the
     precision of the current context. Where a function is undefined it is NaN, without a warning.
+    Except for the models, a point gets the same bits alone and in any batch.
+
+    A constrained problem also has ``constraints``, and the methods ``inequalities(x)``, which must
+    be at most 0, and ``equalities(x)``. One with several objectives has ``pareto_front(n_points)``,
+    which returns at most that many points of the true front.
+
+    Attributes
+    ----------
+    dim : int
+        The number of variables.
+    n_objectives : int
+        The number of values at a point.
+    source : str
+        Where the definition comes from.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.problems import Booth
+    >>> problem = Booth()
+    >>> PSO(rng=0, maxfev=500).optimize(problem).fun - problem.optimum < 1e-9
+    True
     """
 
     dim: int

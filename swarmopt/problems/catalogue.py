@@ -7,7 +7,16 @@ import inspect
 import re
 from collections.abc import Callable
 
-from swarmopt.problems import cec2006, designs, diagnostic, dtlz, fixed, multiobjective, scalable
+from swarmopt.problems import (
+    cec2006,
+    designs,
+    diagnostic,
+    docstrings,
+    dtlz,
+    fixed,
+    multiobjective,
+    scalable,
+)
 from swarmopt.problems.base import Problem
 
 _MODULES = (scalable, fixed, diagnostic, cec2006, designs, multiobjective, dtlz)
@@ -27,6 +36,9 @@ _CLASSES: dict[str, Callable[..., Problem]] = {
     and not inspect.isabstract(member)
     and name[0] != "_"
 }
+for _kind in _CLASSES.values():
+    docstrings.complete(_kind)
+
 _NAMES = {_key(name): name for name in _CLASSES} | {"schaffer": "SchafferN1"}
 _NEED_DATA = {
     _key(name): name for name in ("LogisticRegression", "SoftmaxRegression", "NeuralNetwork")
@@ -34,13 +46,38 @@ _NEED_DATA = {
 
 
 def names() -> list[str]:
-    """Return the names that ``get`` knows, family by family."""
+    """Return the names that ``get`` knows.
+
+    Returns
+    -------
+    list of str
+        The names, family by family.
+
+    Examples
+    --------
+    >>> names()[:2]
+    ['Sphere', 'Rosenbrock']
+    """
     return list(_CLASSES)
 
 
 def get(name: str, dim: int | None = None) -> Problem:
-    """Return the problem of that name, whatever its case, hyphens, underscores and spaces.
+    """Return the problem of that name.
 
+    Parameters
+    ----------
+    name : str
+        Its name, in which case, hyphens, underscores and spaces do not matter.
+    dim : int, optional
+        The number of variables.
+
+    Returns
+    -------
+    Problem
+        A new problem.
+
+    Examples
+    --------
     >>> get("styblinski-tang", 10)
     StyblinskiTang(dim=10)
     """

@@ -23,6 +23,22 @@ class LogisticRegression(Classifier):
     ``s_i`` is 1 for the second of the two ``classes`` and -1 for the first. The minimum is that
     of scikit-learn's model with ``C = 1 / l2``.
 
+    Like the other models it has no bounds, starts from zeros, and has ``predict(weights, X)``,
+    ``predict_proba(weights, X)`` and ``accuracy(weights, X, y)``, which default to the training
+    data. A loss beyond the doubles is the largest double, and its last bits depend on the size of
+    the batch.
+
+    Parameters
+    ----------
+    X : array_like
+        The data, with a row for each sample.
+    y : array_like
+        The labels, of any kind. ``classes`` lists them in the order of ``predict_proba``'s columns.
+    l2 : float
+        The penalty on the squared weights. Intercepts are not penalised.
+
+    Examples
+    --------
     >>> model = LogisticRegression([[-2], [-1], [1], [2]], ["no", "no", "yes", "yes"], l2=1.0)
     >>> round(model([0, 0]), 4)  # 4 log 2
     2.7726
@@ -75,7 +91,22 @@ class SoftmaxRegression(_Multinomial):
     """``-sum log softmax(W x_i + b)[y_i] + l2 / 2 |W|^2``.
 
     A point is the matrix ``[W b]``, with one row per class, flattened. The minimum is that of
-    scikit-learn's multinomial model with ``C = 1 / l2``.
+    scikit-learn's multinomial model with ``C = 1 / l2``. See also ``LogisticRegression``.
+
+    Parameters
+    ----------
+    X : array_like
+        The data, with a row for each sample.
+    y : array_like
+        The labels, of any kind. ``classes`` lists them in the order of ``predict_proba``'s columns.
+    l2 : float
+        The penalty on the squared weights. Intercepts are not penalised.
+
+    Examples
+    --------
+    >>> model = SoftmaxRegression([[-1], [0], [1]], ["low", "middle", "high"])
+    >>> round(model(model.initial_point), 4)  # 3 log 3
+    3.2958
     """
 
     source = f"{ENSMALLEN}, but with the loss summed and not averaged"
@@ -87,8 +118,24 @@ class SoftmaxRegression(_Multinomial):
 class NeuralNetwork(_Multinomial):
     """Softmax regression on top of layers of tanh units.
 
-    ``hidden`` is the number of units in the one hidden layer, or a number for each of several.
-    A point is the matrices ``[W b]`` of the layers in turn, flattened; only W is penalised.
+    A point is the matrices ``[W b]`` of the layers in turn, flattened. See also
+    ``LogisticRegression``.
+
+    Parameters
+    ----------
+    X : array_like
+        The data, with a row for each sample.
+    y : array_like
+        The labels, of any kind. ``classes`` lists them in the order of ``predict_proba``'s columns.
+    l2 : float
+        The penalty on the squared weights. Intercepts are not penalised.
+    hidden : int or sequence of int
+        The number of units in the one hidden layer, or a number for each of several.
+
+    Examples
+    --------
+    >>> NeuralNetwork([[0, 0], [0, 1], [1, 0], [1, 1]], [0, 1, 1, 0], hidden=4).dim  # 4*3 + 2*5
+    22
     """
 
     source = "The multilayer perceptron"

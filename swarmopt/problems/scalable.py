@@ -20,7 +20,7 @@ _SCHWEFEL_BIAS = constant("418.9829")
 
 
 class Sphere(Scalable):
-    """``sum x_i^2`` (Jamil and Yang 2013).
+    """``sum x_i^2``.
 
     >>> Sphere(3)([1, 2, 3])
     14.0
@@ -41,7 +41,7 @@ class Sphere(Scalable):
 
 
 class Rosenbrock(Scalable):
-    """``sum_{i<D} 100 (x_{i+1} - x_i^2)^2 + (x_i - 1)^2`` (Rosenbrock 1960; De Jong 1975)."""
+    """``sum_{i<D} 100 (x_{i+1} - x_i^2)^2 + (x_i - 1)^2``."""
 
     source = "Rosenbrock 1960; De Jong 1975"
     _side = (-5, 10)
@@ -66,7 +66,7 @@ class Rosenbrock(Scalable):
 
 
 class Rastrigin(Scalable):
-    """``sum 10 + x_i^2 - 10 cos(2 pi x_i)`` (Rastrigin 1974)."""
+    """``sum 10 + x_i^2 - 10 cos(2 pi x_i)``."""
 
     source = "Rastrigin 1974"
     _side = (-5.12, 5.12)
@@ -76,7 +76,7 @@ class Rastrigin(Scalable):
 
 
 class Ackley(Scalable):
-    """``20 + e - 20 exp(-0.2 sqrt(mean x_i^2)) - exp(mean cos(2 pi x_i))`` (Ackley 1987)."""
+    """``20 + e - 20 exp(-0.2 sqrt(mean x_i^2)) - exp(mean cos(2 pi x_i))``."""
 
     source = "Ackley 1987"
     _side = (-32.768, 32.768)
@@ -146,7 +146,7 @@ class DixonPrice(Scalable):
 
 
 class StyblinskiTang(Scalable):
-    """``sum (x_i^4 - 16 x_i^2 + 5 x_i) / 2`` (Jamil and Yang 2013)."""
+    """``sum (x_i^4 - 16 x_i^2 + 5 x_i) / 2``."""
 
     source = JAMIL_YANG
     _side = (-5, 5)

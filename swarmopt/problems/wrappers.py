@@ -94,9 +94,21 @@ class _Moved(_Wrapper):
 class Shifted(_Moved):
     """``problem(x - offset)``, with the same ``optimum`` and the solution moved by ``offset``.
 
-    Without ``offset``, ``rng`` puts the solution anywhere in the middle 80% of the box. The box
-    stays, except in a coordinate where it would lose the solution: there it moves along.
+    The box stays, except in a coordinate where it would lose the solution: there it moves along.
+    If the optimum holds only inside the original box, a point beyond that box gets the value at
+    its nearest point plus the squared distance, so that nothing beats ``optimum``.
 
+    Parameters
+    ----------
+    problem : Problem
+        Any problem with one objective. Its constraints move with it, and its integers stay whole.
+    offset : array_like, optional
+        By default a random one, which puts the solution in the middle 80% of the box.
+    rng : int or numpy.random.Generator
+        The seed of that offset.
+
+    Examples
+    --------
     >>> from swarmopt.problems import Sphere
     >>> Shifted(Sphere(2), [1, -2]).solution
     array([ 1., -2.])
@@ -127,8 +139,20 @@ class Shifted(_Moved):
 class Rotated(_Moved):
     """``problem(s + matrix @ (x - s))``: a turn about the solution s, which therefore stays.
 
-    Without ``matrix``, ``rng`` draws a rotation uniformly. Integer variables are left out of it.
+    Integer variables are left out of it. A point that leaves the original box is treated as in
+    ``Shifted``.
 
+    Parameters
+    ----------
+    problem : Problem
+        Any problem with one objective. Its constraints move with it, and its integers stay whole.
+    matrix : array_like, optional
+        An orthogonal matrix; by default a rotation drawn uniformly.
+    rng : int or numpy.random.Generator
+        The seed of that rotation.
+
+    Examples
+    --------
     >>> from swarmopt.problems import Rosenbrock
     >>> Rotated(Rosenbrock(3), rng=1)([1, 1, 1])
     0.0
@@ -159,11 +183,21 @@ def _random_rotation(size: int, rng: np.random.Generator) -> Array:
 
 
 class Constrained(_Wrapper):
-    """A problem with further constraints, in any form that ``optimize`` takes.
+    """A problem with further constraints. It goes outside any ``Shifted`` or ``Rotated``.
 
-    ``vectorized=True`` says that they take one point per row. ``optimum`` and ``solution`` are
-    unknown unless you give them.
+    Parameters
+    ----------
+    problem : Problem
+        The problem, whose own constraints stay.
+    constraints
+        In any form that ``optimize`` takes.
+    vectorized : bool
+        Whether they take one point per row.
+    optimum, solution : optional
+        The best known value and a point that has it. They are unknown unless you give them.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.problems import Sphere
     >>> problem = Constrained(Sphere(2), lambda x: x[0] >= 1)
