@@ -30,7 +30,7 @@ _HOMES = {
     "minimize": "scipy_api",
 }
 _MODULES = (
-    "boundaries", "callbacks", "comparison", "constraints", "expressions", "external",
+    "boundaries", "callbacks", "comparison", "constraints", "expressions", "external", "fronts",
     "initializers", "math", "plots", "policies", "precision", "problems", "protocols", "records",
     "runfiles", "schedules", "statistics", "strategies", "tables", "topologies", "variables",
 )  # fmt: skip

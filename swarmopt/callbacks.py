@@ -110,6 +110,8 @@ class ProgressBar:
     def on_iteration(self, result: Result) -> None:
         """Advance the bar."""
         best = f"best {float(result.fun):.6g}" if np.ndim(result.fun) == 0 else "front"
+        if "hypervolume" in result:
+            best = f"hypervolume {result.hypervolume:.6g}"
         self._bar.set_postfix_str(f"{best}, {result.nfev} evaluations", refresh=False)
         self._bar.update(int(1000 * result.progress) - self._bar.n)
 

@@ -6,12 +6,16 @@ import functools
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from swarmopt import protocols
 from swarmopt._core import checks
 from swarmopt._core.options import among, as_given, documented, option, options_of, takes, whole
 from swarmopt._pareto.adaptive import AdaptiveMoves
 from swarmopt._pareto.archive import Archive, FrontReporter
 from swarmopt._pareto.dominance import thinned
+from swarmopt._pareto.hypervolume import import_moocore
 from swarmopt._pareto.objectives import Objectives
 from swarmopt._pareto.selection import spread_out
 from swarmopt._pareto.smpso import SMPSO
@@ -22,6 +26,7 @@ from swarmopt._run.result import Result
 from swarmopt._run.settings import CommonSettings, Settings
 from swarmopt._run.solve import solve
 from swarmopt._run.specification import specify
+from swarmopt.protocols import Array
 from swarmopt.strategies._main import start_search
 
 
@@ -71,6 +76,13 @@ class MOPSO(CommonSettings):
         identifies=False,
     )
 
+    reference_point: ArrayLike | None = option(
+        "The worst value of interest in each objective. Every result, also a callback's, then has "
+        "the ``hypervolume`` up to it. It needs moocore.",
+        check=lambda name, given: tuple(checks.real_array(name, given).ravel().tolist()),
+        identifies=False,
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if protocols.method(self.init, "detour"):
@@ -99,11 +111,16 @@ class MOPSO(CommonSettings):
     def _plan(self, arguments: Arguments) -> Plan:
         if arguments.noisy:
             raise ValueError("noisy: got True; must be False for MOPSO. Average within fun instead")
+        if arguments.n_optima:
+            raise ValueError(f"n_optima: got {arguments.n_optima}; must be None for MOPSO")
+        reference = None if self.reference_point is None else np.array(self.reference_point)
+        if self.tol or reference is not None:
+            import_moocore()
         shared = (*options_of(CommonSettings), "update", "tol", "patience")
         strategy = AdaptiveMoves() if self.bred_share is None else SMPSO(self.bred_share)
         settings = Settings(strategy, **{name: getattr(self, name) for name in shared})
-        count = _count_objectives(arguments) if isinstance(arguments, FrontArguments) else None
-        reader = functools.partial(Objectives, count=count)
+        count, counted_by = _count_objectives(arguments, reference)
+        reader = functools.partial(Objectives, count=count, counted_by=counted_by)
         spec = specify(self, settings, arguments, reader)
         if self.bred_share is None:  # The checkpoints of the earlier default go on under this one.
             spec.implied["bred_share"] = 0.5
@@ -115,13 +132,29 @@ class MOPSO(CommonSettings):
                 "n_objectives: got None; must be given with constraints_first, since points may "
                 "be scored before fun is ever called"
             )
-        reporter = FrontReporter(space.shape, functions.maximize, functions.constraints_first)
+        reporter = FrontReporter(
+            space.shape, functions.maximize, functions.constraints_first, reference
+        )
         thin = spread_out if self.bred_share is None else thinned
         archive = Archive(space.fallback(), self.archive_size, thin)
         return Plan(spec, start_search, archive, reporter)
 
 
-def _count_objectives(arguments: FrontArguments) -> int | None:
-    protocols.require_instance("fun", arguments.fun)
-    count = arguments.n_objectives or protocols.attribute(arguments.fun, "n_objectives")
-    return None if count is None else checks.whole_number("n_objectives", count, 2)
+def _count_objectives(arguments: Arguments, reference: Array | None) -> tuple[int | None, str]:
+    """Return the number of objectives, if any option shows it, and that option's name."""
+    counts = {}
+    if isinstance(arguments, FrontArguments):
+        protocols.require_instance("fun", arguments.fun)
+        count = arguments.n_objectives or protocols.attribute(arguments.fun, "n_objectives")
+        if count is not None:
+            counts["n_objectives"] = checks.whole_number("n_objectives", count, 2)
+    for name, given in (("maximize", arguments.maximize), ("reference_point", reference)):
+        if given is not None and not isinstance(given, bool):
+            expected = next(iter(counts.values()), max(len(given), 2))
+            if len(given) != expected:
+                raise ValueError(
+                    f"{name}: got {len(given)} entries; must have one for each objective, of which "
+                    f"there are {expected if counts else 'at least 2'}"
+                )
+            counts[name] = expected
+    return next(((count, name) for name, count in counts.items()), (None, ""))

@@ -20,6 +20,7 @@ from swarmopt._run.specification import specify
 from swarmopt._swarm.parts import implied_settings
 from swarmopt.policies import Auto, LBest
 from swarmopt.strategies._main import start_search
+from swarmopt.strategies._optima import start_with_optima
 
 
 @documented
@@ -56,6 +57,10 @@ class PSO(Settings):
         return Run(self._plan(arguments))
 
     def _plan(self, arguments: Arguments) -> Plan:
+        if not isinstance(arguments.maximize, bool):
+            raise ValueError(
+                f"maximize: got {arguments.maximize}; must be True or False for one objective"
+            )
         needs_velocity_rule = self.precision is not None or is_device_array(arguments.x0)
         default: protocols.Policy | protocols.Strategy = LBest() if needs_velocity_rule else Auto()
         settings = dataclasses.replace(self, policy=default) if self.policy is None else self
@@ -65,4 +70,4 @@ class PSO(Settings):
         fallback = space.fallback()
         best = DeviceIncumbent(fallback, spec.device) if spec.device else Incumbent(fallback)
         reporter = Reporter(space.shape, functions.maximize, functions.constraints_first)
-        return Plan(spec, start_search, best, reporter)
+        return Plan(spec, start_with_optima if arguments.n_optima else start_search, best, reporter)

@@ -16,6 +16,8 @@ from swarmopt._core.aliases import Array
 
 Keys: TypeAlias = tuple[Array, Array]
 """Sort keys free of NaN: the first decides, and the second breaks its ties."""
+Senses: TypeAlias = bool | tuple[bool, ...]
+"""Whether to maximise: all the objectives, or each of them."""
 _NOTES = ("info", "errors")
 
 
@@ -156,6 +158,13 @@ class Scores:
     def _arrays(self) -> dict[str, Any]:
         names = ("values", "violations", "residuals", "gradients", "info", "errors")
         return {name: array for name in names if (array := getattr(self, name)) is not None}
+
+
+def signed(values: Any, maximize: Senses) -> Any:
+    """Turn the user's values into those to minimise, or back. The last axis has the objectives."""
+    if isinstance(maximize, tuple):
+        return np.where(maximize, -values, values)
+    return -values if maximize else values
 
 
 def shows_no_way(best_key: tuple[Any, Any]) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from swarmopt._core.calls import UserFunction
 from swarmopt._core.evaluation import Extra
-from swarmopt._core.scores import Columns, Scores
+from swarmopt._core.scores import Columns, Scores, Senses, signed
 from swarmopt._evaluators.failures import Failure, failed
 from swarmopt.constraints.forms import ConstraintSet
 from swarmopt.protocols import Array
@@ -36,7 +36,7 @@ class Functions:
 
     objective: UserFunction
     """Its ``function`` is None when the user tells the values."""
-    maximize: bool = False
+    maximize: Senses = False
     constraints: ConstraintSet | None = None
     constraints_first: bool = False
     gradient: UserFunction | None = None
@@ -134,15 +134,15 @@ class Functions:
     def adopt(self, points: Array, values: Any, name: str = "values") -> Scores:
         """Check the values that the user worked out, and complete their scores."""
         extras: list[Extra] = []
-        signed = self._signed(self.objective.read_told(name, values, points, extras))
-        return _with_extras(self.measured(points, signed), extras)
+        to_minimize = self._signed(self.objective.read_told(name, values, points, extras))
+        return _with_extras(self.measured(points, to_minimize), extras)
 
     @property
     def _skips_infeasible(self) -> bool:
         return self.constraints_first and self.constraints is not None
 
     def _signed(self, numbers: Any) -> Any:
-        return -numbers if self.maximize else numbers
+        return signed(numbers, self.maximize)
 
     def _call_each(self, point: Array, with_gradient: bool) -> _Answers | Failure:
         """Call every function at one point in a row, so that a cache that they share hits."""

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from swarmopt._core.scores import Scores
+from swarmopt._core.scores import Scores, signed
 from swarmopt._pareto.dominance import faults, nondominated
+from swarmopt._pareto.hypervolume import volume
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.result import Reporter, Result, conclude, infeasible_advice, worst_constraint
@@ -83,6 +84,8 @@ class Archive(Incumbent):
 class FrontReporter(Reporter):
     """Reports the Pareto set as ``x`` and the front as ``fun``, one row per point."""
 
+    reference_point: Array | None = None
+
     def report(self, context: Context, stop: str | None) -> Result:
         """Return a result that shares no memory with the run."""
         best, budget = context.best, context.budget
@@ -93,10 +96,11 @@ class FrontReporter(Reporter):
                 "fun": np.empty((0, 0)),
                 "maxcv": 0.0,
                 "info": None,
+                **self._judged(None),
             }
             return conclude(budget, stop, 1, "No point was evaluated.", **nothing)
         points, scores = best.as_batch()
-        values = -scores.values if self.maximize else scores.values
+        values = signed(scores.values, self.maximize)
         _, culprit = worst_constraint(scores)
         status, advice = 0, ""
         if culprit:
@@ -107,7 +111,19 @@ class FrontReporter(Reporter):
             status, advice = 1, "No point had finite values only: check the objectives."
         found = {"x": context.space.decode_each(points), "fun": values, "maxcv": _maxcv(scores)}
         found["info"] = None if scores.info is None else scores.info.tolist()
-        return conclude(budget, stop, status, advice, **found)
+        found |= self._judged(None if status else scores.values)
+        result = conclude(budget, stop, status, advice, **found)
+        if stop == "tol":
+            result["message"] = "Converged: the hypervolume stalled within tol."
+        return result
+
+    def _judged(self, front: Array | None) -> dict[str, Any]:
+        """Return the fields by which ``swarmopt.fronts`` and the user judge the front."""
+        fields: dict[str, Any] = {"maximize": self.maximize, "feasible": front is not None}
+        if self.reference_point is not None:
+            reference = signed(self.reference_point, self.maximize)
+            fields["hypervolume"] = 0.0 if front is None else volume(front, reference)
+        return fields
 
 
 def _maxcv(scores: Scores) -> float:

@@ -44,8 +44,6 @@ class FrontStall(Stateful):
     def __init__(self, tol: float | None, window: int | None) -> None:
         self._tol, self._window = tol, window or DEFAULT_PATIENCE
         self._earlier: Array | None = None
-        if tol:
-            import_moocore()
 
     def is_due(self, iteration: int) -> bool:
         """Tell whether a window ends now."""

@@ -17,19 +17,21 @@ class Objectives(UserFunction):
     """A function that gives a row of values for each point."""
 
     count: int | None = None
+    counted_by: str = ""
+    """The option that showed the number, if one did."""
 
     def value_at(self, point: Array, extras: list[Extra] | None = None) -> Any:
         """Return the values of one point."""
         if self.layout:
             return self.values_on(point[None], extras)[0]
         values = as_numbers(self.name, self.at(point, extras)).ravel()
-        self.count = _agreed(self.name, len(values), self.count)
+        self._note_count(self.name, len(values))
         return values
 
     def values_on(self, points: Array, extras: list[Extra] | None = None) -> Array:
         """Return one row of values per point, from a function that takes a batch."""
         values = self.rows_on(points, self.count, extras).astype(np.float64, copy=False)
-        self.count = _agreed(self.name, values.shape[1], self.count)
+        self._note_count(self.name, values.shape[1])
         return values
 
     def unknown(self, count: int) -> Array:
@@ -45,16 +47,18 @@ class Objectives(UserFunction):
                 f"{name}: got shape {rows.shape}; expected ({len(points)}, "
                 f"{self.count or 'objectives'}), one row per point asked"
             )
-        self.count = _agreed(name, rows.shape[1], self.count)
+        self._note_count(name, rows.shape[1])
         return rows
 
-
-def _agreed(name: str, count: int, expected: int | None) -> int:
-    if expected is not None and count != expected:
-        raise ValueError(f"{name}: got {count} values for one point; expected {expected}")
-    if count < 2:
-        raise ValueError(
-            f"{name}: got {count} values for one point; MOPSO needs one for each of at least two "
-            "objectives. For a single objective, use PSO"
-        )
-    return count
+    def _note_count(self, name: str, count: int) -> None:
+        if self.count is not None and count != self.count:
+            source = f", as {self.counted_by} says" * bool(self.counted_by)
+            raise ValueError(
+                f"{name}: got {count} values for one point; expected {self.count}{source}"
+            )
+        if count < 2:
+            raise ValueError(
+                f"{name}: got {count} values for one point; MOPSO needs one for each of at least "
+                "two objectives. For a single objective, use PSO"
+            )
+        self.count = count

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import functools
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from swarmopt._checkpoint.store import Checkpoint
@@ -22,6 +23,12 @@ def _read_kwargs(name: str, kwargs: Any) -> dict[str, Any]:
     if not isinstance(kwargs, Mapping):
         raise TypeError(f"{name}: got {kwargs!r}; must be a dict")
     return dict(kwargs)
+
+
+def _read_senses(name: str, given: Any) -> Any:
+    if isinstance(given, list | tuple) or (isinstance(given, np.ndarray) and given.ndim):
+        return tuple(_switch(f"{name}[{place}]", each) for place, each in enumerate(given))
+    return _switch(name, given)
 
 
 def _read_jac(name: str, jac: Any) -> Any:
@@ -72,7 +79,16 @@ class Arguments(_Guess):
     integrality: ArrayLike | None = option(
         "A mask of the variables that take whole values only.", identifies=False
     )
-    maximize: bool = option("Look for the largest value.", False, check=_switch)
+    maximize: bool | Sequence[bool] = option(
+        "Look for the largest value. With several objectives, also a list that says so for each.",
+        False,
+        check=_read_senses,
+    )
+    n_optima: int | None = option(
+        "Look for up to this many distinct local optima. They come back in ``Result.xl`` and "
+        "``Result.funl``, best first.",
+        check=whole(1),
+    )
     noisy: bool = option(
         "The values are random. ``Result.x`` is then the point believed best, ``fun`` the mean of "
         "fresh values there, and ``fun_error`` its standard error.",

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from swarmopt import protocols
+from swarmopt._core.scores import Senses, signed
 from swarmopt._core.space import Space
 from swarmopt._run.result import Result
 from swarmopt._run.stopping import UNLIMITED
@@ -29,14 +30,14 @@ class Snapshot:
     counts: Mapping[str, Array] = field(default_factory=dict)
     """What the parts have counted, such as ``"forced_steps"``."""
 
-    def for_user(self, space: Space, maximize: bool) -> Snapshot:
+    def for_user(self, space: Space, maximize: Senses) -> Snapshot:
         """Return a copy that shares no memory with the run, with values in the user's sign."""
         arrays = {name: np.array(array) for name, array in vars(self).items() if name != "counts"}
         for name in ("positions", "best_positions", "leaders"):
             arrays[name] = space.numbers(arrays[name])
-        if maximize:
-            arrays["values"] *= -1
-            arrays["best_values"] *= -1
+        for name in ("values", "best_values"):
+            if not isinstance(maximize, tuple) or arrays[name].ndim > 1:  # Else none is known yet.
+                arrays[name] = signed(arrays[name], maximize)
         return Snapshot(**arrays, counts={name: np.array(n) for name, n in self.counts.items()})
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from swarmopt._core import digits
-from swarmopt._core.scores import Scores
+from swarmopt._core.scores import Scores, Senses
 from swarmopt._run.context import Context
 from swarmopt._run.notebook import as_table
 from swarmopt._run.stopping import Budget
@@ -38,6 +38,10 @@ class Result(OptimizeResult):
             a single value, and may be too good.
         nfev_by_part: Under ``Auto`` or another portfolio, the evaluations of each part, by name.
         found_by: The name of the part that found ``x``; None if no single part did.
+        xl, funl: With ``n_optima``, the distinct local optima and their values, best first.
+        maximize, feasible: From ``MOPSO``: that argument, and whether ``fun`` is a front, rather
+            than the least faulty point.
+        hypervolume: From ``MOPSO`` with a ``reference_point``, that of the front.
         precision: The working precision in bits; only in a run with ``precision``.
     """
 
@@ -78,7 +82,7 @@ class Reporter:
     """Turns the run's own view (flat points, minimised values) back into the user's."""
 
     shape: tuple[int, ...]
-    maximize: bool = False
+    maximize: Senses = False
     skips_infeasible: bool = False
 
     def report(self, context: Context, stop: str | None) -> Result:

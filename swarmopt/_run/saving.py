@@ -14,7 +14,7 @@ import numpy as np
 from swarmopt._checkpoint.fingerprint import fingerprint
 from swarmopt._checkpoint.journal import Journal
 from swarmopt._checkpoint.store import Store
-from swarmopt._core.scores import Scores
+from swarmopt._core.scores import Scores, signed
 from swarmopt._evaluators.ranks import whole
 from swarmopt._evaluators.tasks import Task
 from swarmopt._run import identity
@@ -195,8 +195,8 @@ class Saver:
         if name:
             field = "values" if name == "fun" else "residuals"
             then, now = (np.squeeze(getattr(each, field)) for each in (saved, present))
-            if name == "fun" and self._context.functions.maximize:
-                then, now = -then, -now
+            if name == "fun":
+                then, now = (signed(each, self._context.functions.maximize) for each in (then, now))
             raise self._store.refusal(
                 f"{name} has other code or data, and gives {now} at a point where it gave {then}",
                 ". To go on regardless, pass Checkpoint(path, check_functions=False)",

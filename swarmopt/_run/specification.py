@@ -46,7 +46,7 @@ class Specification:
     def avoids_repeats(self) -> bool:
         """Whether no point of a discrete space is to be evaluated twice."""
         wishes = getattr(self.settings.policy, "avoids_repeats", False)
-        return bool(wishes and not self.arguments.noisy)
+        return bool(wishes and not (self.arguments.noisy or self.arguments.n_optima))
 
     def options(self) -> Iterator[tuple[Option, Any]]:
         """Yield each declared option with its value."""
@@ -88,10 +88,16 @@ def specify(
             f"{'x0' if device else 'precision'}: names and log scales in bounds need floats on the "
             "host; give plain (low, high) pairs"
         )
-    if given.noisy and (device or settings.precision):
+    for name in ("noisy", "n_optima"):
+        if (value := getattr(given, name)) and (device or settings.precision):
+            raise ValueError(
+                f"{name}: got {value} with {'an x0 on a device' if device else 'precision'}; it "
+                "needs floats on the host"
+            )
+    if given.noisy and given.n_optima:
         raise ValueError(
-            f"noisy: got True with {'an x0 on a device' if device else 'precision'}; it needs "
-            "floats on the host"
+            f"n_optima: got {given.n_optima}; must be None with noisy=True, since noise makes "
+            "ridges everywhere"
         )
     constraints = gather_constraints(
         given.constraints, given.vectorized, traits.source, shape, given.equality_tol
@@ -105,7 +111,7 @@ def specify(
         function, timeout = with_timeout(timeout), None
     functions = Functions(
         reader("fun", function, shape, traits.layout, args, kwargs, coding),
-        given.maximize,
+        given.maximize if isinstance(given.maximize, bool) else tuple(given.maximize),
         constraints,
         getattr(given, "constraints_first", False),
         jac and UserFunction("jac", jac, shape, False, args, kwargs, coding),

@@ -32,6 +32,8 @@ def as_text(outcome: Result | Fit | ModelFit | Standings) -> str:
     if np.ndim(outcome.fun):
         return f"{_front_text(outcome)}\n\n{columns(_ending(outcome))}"
     found = [["point", _numbers(outcome.x)], ["value", str(outcome.fun)]]
+    optima = zip(outcome.get("xl", ()), outcome.get("funl", ()), strict=True)
+    found += [[f"optimum {n}", f"{f} at {_numbers(x)}"] for n, (x, f) in enumerate(optima, 1)]
     return columns([*found, *_ending(outcome)])
 
 
@@ -70,6 +72,7 @@ def _numbers(array: Any) -> str:
 
 def _ending(result: Result) -> list[list[str]]:
     rows = {
+        "hypervolume": result.get("hypervolume"),
         "violation": result.maxcv or None,
         "precision": result.get("precision") and f"{result.precision} bits",
         "evaluations": f"{result.nfev} in {result.nit} iterations",

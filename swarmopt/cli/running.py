@@ -26,6 +26,7 @@ _USAGES = {
     "compare": "PROBLEM... --contestant NAME...",
     "run": "FILE",
 }
+_SWITCHES = "bool | Sequence[bool]"
 _MANY_WORDS = (
     "x0",
     "integrality",
@@ -98,6 +99,11 @@ def _add_flags(parser: Parser, keys: Iterable[Key], *, hidden: bool) -> None:
         text = f"One of 'swarmopt list {MODULES[key.name]}'." if _is_part(key) else key.help
         text = argparse.SUPPRESS if hidden else text.replace("%", "%%")
         parser.add_argument(*flags, dest=key.name, help=text, **_grammar(key))
+        if key.kind == _SWITCHES:  # The plain flag takes no word, since the objective may follow.
+            each = argparse.SUPPRESS if hidden else "The same, with yes or no for each objective."
+            parser.add_argument(
+                f"{flags[-1]}-each", dest=key.name, nargs="+", metavar="WORD", help=each
+            )
 
 
 def _is_part(key: Key) -> bool:
@@ -108,7 +114,7 @@ def _grammar(key: Key) -> dict[str, Any]:
     """Return how many words the flag takes, and what to call them."""
     if key.name == "bounds":
         return {"action": "append", "nargs": 2, "metavar": ("LOW", "HIGH")}
-    if key.kind == "bool":
+    if key.kind in ("bool", _SWITCHES):
         return {"action": argparse.BooleanOptionalAction}
     if key.kind == "Layout":
         return {"nargs": "?", "const": True, "metavar": "columns"}

@@ -5,8 +5,9 @@ Each function returns the figure, and draws on ``ax`` if it is given. None touch
 
 from swarmopt.plots.curves import convergence, diversity, potential, statistic
 from swarmopt.plots.fits import model_fit
+from swarmopt.plots.fronts import front, parallel_coordinates
 from swarmopt.plots.landscape import animation, contour
-from swarmopt.plots.outcomes import comparison, front
+from swarmopt.plots.outcomes import comparison
 
 __all__ = [
     "animation",
@@ -16,6 +17,7 @@ __all__ = [
     "diversity",
     "front",
     "model_fit",
+    "parallel_coordinates",
     "potential",
     "statistic",
 ]

@@ -1,4 +1,4 @@
-"""How runs ended: a Pareto front, and the contestants of a comparison."""
+"""How the contestants of a comparison ended."""
 
 from __future__ import annotations
 
@@ -7,41 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from swarmopt._run.result import Result
 from swarmopt.plots import canvas
 from swarmopt.protocols import Array
-from swarmopt.records import Record
 
 if TYPE_CHECKING:
     from swarmopt.comparison import Standings
 
 _PANELS_ACROSS = 3
-
-
-def front(run: Record | Result, *, reference: Any = None, ax: Any = None) -> Any:
-    """Plot a Pareto front, over a ``reference`` front in grey.
-
-    Two or three objectives give points; more give one line per point.
-    """
-    values = np.array(run.front[1] if isinstance(run, Record) else run.fun, dtype=float)
-    if values.ndim != 2:
-        raise ValueError("the run has one objective, and so no front")
-    count = values.shape[1]
-    if ax is None:
-        ax = canvas.new_figure().add_subplot(projection="3d" if count == 3 else None)
-    is_scatter = count == (3 if ax.name == "3d" else 2)
-    for points, color, size in ((reference, "0.75", 2), (values, "C0", 4)):
-        if points is not None and is_scatter:
-            ax.plot(*np.transpose(points), "o", color=color, ms=size)
-        elif points is not None:
-            ax.plot(np.transpose(points), color=color, lw=0.6, alpha=0.6)
-    names = [f"fun[{index}]" for index in range(count)]
-    if is_scatter:
-        ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), names, strict=False)))
-    else:
-        ax.set_xticks(range(count), names)
-    ax.set_title(canvas.plain(getattr(run, "objective", None) or "Pareto front"))
-    return ax.figure
 
 
 def comparison(standings: Standings) -> Any:

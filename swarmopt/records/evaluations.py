@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from swarmopt._core.evaluation import Evaluation
-from swarmopt._core.scores import Scores
+from swarmopt._core.scores import Scores, Senses, signed
 from swarmopt._core.variables import Choice, Coding, Integer, Real
 from swarmopt.protocols import Array
 from swarmopt.records.schema import Row, pack, unpack
@@ -45,7 +45,7 @@ def to_json(value: Any) -> str:
         return json.dumps(str(value))
 
 
-def rows_of(numbers: Array, scores: Scores, maximize: bool, last: int) -> Iterator[Row]:
+def rows_of(numbers: Array, scores: Scores, maximize: Senses, last: int) -> Iterator[Row]:
     """Yield a row per point. The last is evaluation number ``last`` of the run, from 1."""
     returned = scores.columns.returned if scores.columns else 0
     for row, point in enumerate(numbers):
@@ -56,7 +56,7 @@ def rows_of(numbers: Array, scores: Scores, maximize: bool, last: int) -> Iterat
         yield (
             last - len(numbers) + 1 + row,
             pack(point),
-            pack(-value if maximize else value),
+            pack(signed(value, maximize)),
             pack(scores.residuals[row, -returned:])
             if returned and scores.residuals is not None
             else None,

@@ -36,7 +36,7 @@ def describe(context: Context, label: str | None, notes: Mapping[str, Any]) -> d
         "lower": pack(lower),
         "upper": pack(upper),
         "variables": describe_variables(space.coding),
-        "maximize": context.functions.maximize,
+        "maximize": context.functions.maximize is True,  # A choice for each is in the settings.
         "seed": str(seed) if isinstance(seed, numbers.Integral) else None,
         # A generator's increment is fixed by the seed, and a checkpoint restores it.
         "stream": str(context.rng.bit_generator.state["state"]["inc"]),

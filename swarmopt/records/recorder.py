@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import json
 import os
 from collections.abc import Iterable, Mapping
 from itertools import repeat
@@ -24,7 +23,7 @@ from swarmopt.records.schema import SWARM_ARRAYS, pack
 from swarmopt.records.writer import Writer
 from swarmopt.statistics import Statistic
 
-_FINDINGS = ("fun_error", "nfev_by_part", "found_by")
+_FINDINGS = ("fun_error", "nfev_by_part", "found_by", "xl", "funl", "feasible", "hypervolume")
 _FLOAT_ITERATIONS = "iterations (run, nit, nfev, fun, maxcv, x)"
 
 
@@ -109,7 +108,7 @@ class Recorder:
         if self._has_begun:
             names = ("stop", "success", "message", "nit", "nfev", "nfail")
             info = {"info": None if result.info is None else to_json(result.info)}
-            info["findings"] = json.dumps({key: result[key] for key in _FINDINGS if key in result})
+            info["findings"] = to_json({key: result[key] for key in _FINDINGS if key in result})
             best = zip(("fun", "digits", "maxcv", "x"), self._best_of(result), strict=True)
             self._writer.end({name: result[name] for name in names} | dict(best) | info)
 

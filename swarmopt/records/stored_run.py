@@ -176,6 +176,12 @@ class StoredRun:
         result.update(success=bool(row["success"]), x=x, fun=fun, nfail=newer.get("nfail") or 0)
         result["info"] = json.loads(newer.get("info") or "null")
         result.update(json.loads(newer.get("findings") or "{}"))
+        for name in ("funl", *("xl",) * (not self.names)):
+            if name in result:
+                result[name] = np.array(result[name])
+        if row["x"] is None:
+            senses = self.settings.get("maximize", self.maximize)
+            result["maximize"] = tuple(senses) if isinstance(senses, list) else senses
         return result
 
     def _select(self, query: str, *more: Any) -> list[sqlite3.Row]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from swarmopt._core import digits, kinds
+from swarmopt._core.scores import signed
 from swarmopt._run.context import Context
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.result import Result
@@ -58,7 +59,7 @@ class Sample:
         seen, size = space.snap(seen), functions.batch_limit(space.dim)
         batches = (seen[first : first + size] for first in range(0, len(seen), size))
         values = np.concatenate([functions.score(batch).values for batch in batches])
-        return -values if self.maximize else values
+        return np.asarray(signed(values, self.maximize))
 
 
 def require_objective(context: Context) -> None:
