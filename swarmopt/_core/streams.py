@@ -34,10 +34,14 @@ _Bits = TypeVar("_Bits", int, Array)
 
 def splitmix(key: int, counter: _Bits) -> _Bits:
     """Return output number ``counter`` of the SplitMix64 generator seeded with ``key``."""
-    bits = (key + (counter + 1) * GOLDEN_GAMMA) & _MASK
-    bits = ((bits ^ (bits >> 30)) * MIX_FIRST) & _MASK
-    bits = ((bits ^ (bits >> 27)) * MIX_SECOND) & _MASK
-    return bits ^ (bits >> 31)
+    bits = counter * GOLDEN_GAMMA
+    bits += (key + GOLDEN_GAMMA) & _MASK
+    for shift, factor in ((30, MIX_FIRST), (27, MIX_SECOND), (31, 1)):
+        if isinstance(bits, int):  # Arrays wrap around by themselves.
+            bits &= _MASK
+        bits ^= bits >> shift
+        bits *= factor
+    return bits
 
 
 class Streams:
@@ -56,7 +60,7 @@ class Streams:
         self.pages_per_iteration = -(-n_particles // self.page_rows)
         self._page_shape = (2, self.page_rows, dim)
         bits = splitmix(splitmix(key, 0), np.arange(self.page_rows * dim + LAGS // 2, dtype="u8"))
-        self.table = np.array([bits >> 32, bits & 0xFFFFFFFF], dtype=np.uint32).ravel()
+        self.table = np.concatenate([bits >> 32, bits], dtype=np.uint32, casting="unsafe")
         self.coin_key = splitmix(key, 1)
         self._pages: dict[int, _Page] = {}
 

@@ -59,7 +59,7 @@ class SwarmSearch(MainSearch):
         self._moving = self.swarm
         self._extra: ExtraEvaluations | None = None
         self._has_started = self._needs_new_start = self._has_moved = False
-        self._stride = 0
+        self._stride, self._placed_at = 1, -math.inf
         # x0 is evaluated even when init fills the swarm.
         self._spare_starts = space.starts[: max(0, len(space.starts) - parts.size)]
         self.engine.scatter(space.starts[len(self._spare_starts) :])
@@ -78,8 +78,6 @@ class SwarmSearch(MainSearch):
         is_between = self._has_started and self._moving.rows.stop == len(self.swarm)
         if not (self.engine.may_skip_ahead() and is_between) or self._has_moved:
             return False
-        if not self._stride:  # An iteration takes no longer than the start did.
-            self._stride = self._next_stride(1, time.monotonic() - budget.started)
         count = min(self._stride, before - 1 - budget.nit, *self._iteration_limits())
         if count <= 0:
             return False
@@ -161,6 +159,7 @@ class SwarmSearch(MainSearch):
         return True
 
     def _starting_points(self) -> Array:
+        self._placed_at = time.monotonic()
         if self._needs_new_start:
             self.swarm.iteration += 1
             self.engine.scatter(self._spare_starts[:0])
@@ -192,6 +191,8 @@ class SwarmSearch(MainSearch):
         self.engine.set_off(scores)
         self.stall.spread = scores.spread() or math.inf
         self._has_started = True
+        # An iteration takes no longer than the start did.
+        self._stride = self._next_stride(1, time.monotonic() - self._placed_at)
         # The policy sees leaders that the other parts, once ready, have chosen.
         initialize_policy = protocols.method(self.parts.policy, "initialize")
         for initialize in self._hooks("initialize")[: -1 if initialize_policy else None]:
@@ -241,4 +242,4 @@ class SwarmSearch(MainSearch):
 
     def _next_stride(self, done: int, seconds: float) -> int:
         left = (self.context.budget.deadline or math.inf) - time.monotonic()
-        return max(1, min(int(min(_ENGINE_SECONDS, left) * done / max(seconds, 1e-6)), 100 * done))
+        return max(1, int(min(_ENGINE_SECONDS, left) * done / max(seconds, 1e-4)))

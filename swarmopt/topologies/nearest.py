@@ -85,6 +85,11 @@ def neighborhoods(swarm: Swarm, k: int, search: Callable[[Array, int], Array]) -
     return table
 
 
+def suits_a_tree(size: int, dim: int) -> bool:
+    """Tell whether a k-d tree searches these points, rather than a comparison of all pairs."""
+    return size >> dim >= _POINTS_PER_CELL
+
+
 def nearest(
     points: Array,
     k: int,
@@ -93,11 +98,10 @@ def nearest(
     by_pairs: Callable[[Array, int, Array], Array] | None = None,
 ) -> Array:
     """Return for each of the rows its own index, then those of its k - 1 nearest, ascending."""
-    size, dim = points.shape
-    own = np.arange(size)[rows]
+    own = np.arange(len(points))[rows]
     if k == 1:
         return own[:, None]
-    if size >> dim >= _POINTS_PER_CELL:
+    if suits_a_tree(*points.shape):
         others = _by_tree(points, k, own, threads)
     else:
         others = (by_pairs or _by_blocks)(points, k, own)

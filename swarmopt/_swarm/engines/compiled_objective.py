@@ -41,7 +41,7 @@ class CompiledObjective:
     def values_on(self, points: Array) -> Array:
         """Evaluate a batch without returning to Python between its points."""
         frame, values, dim = Frame(), np.empty(len(points)), points.shape[1]
-        frame.set(objective=self.address, dim=dim, sign=1.0, failed_row=-1)
+        frame.set(objective=self.address, dim=dim, tile_rows=1, sign=1.0, failed_row=-1)
         frame.bind(x=np.ascontiguousarray(points, dtype=np.float64), values=values)
         frame.bind(scratch=np.empty(dim))
         entry(iterations.score, (*STAGE, self.call_type))(

@@ -17,6 +17,7 @@ from swarmopt._swarm.parts import Parts
 from swarmopt.constraints import EpsilonForEqualities, FeasibilityRules
 from swarmopt.initializers import Uniform
 from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Wheel
+from swarmopt.topologies.nearest import suits_a_tree
 
 OPEN_RULES = (boundaries.InfiniteOutside, boundaries.PeriodicOutside, boundaries.EvaluateOutside)
 _COORDINATE_RULES = (
@@ -89,6 +90,19 @@ def _is_static(case: Case) -> bool:
     topology = case.parts.topology
     is_fixed = case.parts.neighbors is not None or _is_fused(topology, "leaders")
     return is_fixed and _has_no_hook(topology, "initialize", "after_iteration")
+
+
+def _is_nearest(case: Case) -> bool:
+    topology = case.parts.topology
+    return type(topology) is NearestNeighbors and not topology.remember
+
+
+def _has_compiled_leaders(case: Case) -> bool:
+    parts = case.parts
+    if not _is_nearest(case):
+        return _is_static(case)
+    is_plain = has_classic_step(parts.policy) and case.context.settings.update == "synchronous"
+    return is_plain and not suits_a_tree(parts.size, case.space.dim)
 
 
 def _clips(case: Case) -> bool:
@@ -197,6 +211,11 @@ KNOWN_TOPOLOGY = Need(
     "a built-in or a static one",
     lambda case: _is_static(case) or type(case.parts.topology) in _LINKED_TOPOLOGIES,
 )
+COMPILED_LEADERS = Need(
+    "topology",
+    "Global or a static one; if classic and synchronous, NearestNeighbors without remember or tree",
+    _has_compiled_leaders,
+)
 SCORED_IN_PLACE = Need(
     "boundary",
     "a closed one, or if synchronous InfiniteOutside or EvaluateOutside",
@@ -227,7 +246,7 @@ ONE_PER_RANK = Need("n_particles", "one per rank", lambda c: c.parts.size >= c.c
 STATIC_OR_NEAREST = Need(
     "topology",
     "Global, a static one, or NearestNeighbors without remember",
-    lambda c: _is_static(c) or (type(t := c.parts.topology) is NearestNeighbors and not t.remember),
+    lambda case: _is_static(case) or _is_nearest(case),
 )
 NEVER_REPAIRS = Need("constraint_handling", "one that repairs no point", _never_repairs)
 FEASIBILITY = Need(
@@ -249,7 +268,7 @@ TABLE: dict[str, tuple[Need, ...]] = {
     "singly": (ASYNCHRONOUS, CLOSED, UNCODED),
     "compiled objective": (NJIT, SCORED_IN_PLACE),
     # The Numba engine's iterations need no Python between them.
-    "compiled loop": (NO_NORMALS, STATIC),
+    "compiled loop": (NO_NORMALS, COMPILED_LEADERS),
     "mpfr": (
         CLASSIC, PLAIN_PULL, STATIC, KEEPS_INNER, ASYNCHRONOUS, CONTINUOUS,
         UNCONSTRAINED, ONE_PAGE, NONE_FIXED,

@@ -12,10 +12,10 @@ import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
-from swarmopt._swarm.engines import twins
+from swarmopt._swarm.engines import compiled_nearest, twins
 from swarmopt._swarm.engines.compiled_objective import CompiledObjective
 from swarmopt._swarm.engines.eligibility import NJIT, Case, can_run, generator_users
-from swarmopt._swarm.engines.kernels import distances, iterations, velocities
+from swarmopt._swarm.engines.kernels import iterations, velocities
 from swarmopt._swarm.engines.kernels.frame import (
     EVALUATIONS,
     FRAME,
@@ -27,7 +27,7 @@ from swarmopt._swarm.engines.kernels.frame import (
     link,
 )
 from swarmopt._swarm.engines.numpy_engine import NumpyEngine
-from swarmopt._swarm.engines.threads import useful_threads, with_threads
+from swarmopt._swarm.engines.threads import link_threads, run_stage, useful_threads, with_threads
 from swarmopt.boundaries import InfiniteOutside
 from swarmopt.protocols import Array
 from swarmopt.topologies.nearest import nearest
@@ -69,11 +69,10 @@ class NumbaEngine(NumpyEngine):
     def move(self, particles: Swarm) -> None:
         """Take the particles through the stages of a move."""
         self._bind()
+        move, threads = self._mover(), self.threads if len(particles) > 1 else 1
         for block in particles.blocks() if self._twin.draws_in_numpy else [particles]:
             self._twin.bind_block(block)
-            rows, threads = block.rows, self.threads if len(block) > 1 else 1
-            move = entry(iterations.move_together, (FRAME, INDEX, INDEX))
-            _run(self._frame, threads, move, rows.start, rows.stop)
+            with_threads(self._frame, threads, move, block.rows.start, block.rows.stop)
 
     def remember(self, particles: Swarm, scores: Scores) -> None:
         """Replace the personal bests that the new scores beat."""
@@ -83,7 +82,7 @@ class NumbaEngine(NumpyEngine):
         particles.values[...] = scores.values
         self._bind_particles()
         threads = self.threads if len(particles) > 1 else 1
-        _run_stage(self._frame, threads, iterations.remember, particles.rows)
+        run_stage(self._frame, threads, iterations.remember, particles.rows)
         self.swarm.successes += self._frame.take_count(SUCCESSES)
 
     def publish(self) -> None:
@@ -98,10 +97,10 @@ class NumbaEngine(NumpyEngine):
 
     def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
         """Return some rows of the table of nearest neighbours."""
-        threads = useful_threads(
-            self._allowed_threads, points.size * len(points) // _TERMS_PER_NUMBER
-        )
-        return nearest(points, k, rows, threads, functools.partial(by_pairs, threads=threads))
+        work = points.size * len(points) // _TERMS_PER_NUMBER
+        threads = useful_threads(self._allowed_threads, work)
+        by_pairs = functools.partial(compiled_nearest.by_pairs, threads=threads)
+        return nearest(points, k, rows, threads, by_pairs)
 
     def may_skip_ahead(self) -> bool:
         """A trace counts as many evaluations as there are particles."""
@@ -122,8 +121,7 @@ class NumbaEngine(NumpyEngine):
             iterations_per_page=streams.iterations_per_page, coin_key=streams.coin_key,
             pages_per_iteration=streams.pages_per_iteration, tie_chance=self.parts.tie_chance,
             sign=-1.0 if self.context.functions.maximize else 1.0, target=float(self._goal),
-            skips_outside=self._skips_outside, move=link(iterations.move),
-            remember=link(iterations.remember),
+            skips_outside=self._skips_outside, remember=link(iterations.remember),
         )  # fmt: skip
         frame.bind(table=streams.table, leader_tile=np.empty(tile_rows * dim))
         frame.reserve(tile_rows * dim)
@@ -131,6 +129,21 @@ class NumbaEngine(NumpyEngine):
             frame.bind(neighbors=np.ascontiguousarray(neighbors, dtype=np.intp))
             frame.set(neighbor_count=neighbors.shape[1])
         return frame
+
+    def _mover(self) -> Any:
+        """Return the kernel for a move that Python evaluates."""
+        self._frame.fields["move"] = link(iterations.move)
+        if self.threads > 1:
+            link_threads(self._frame)
+        return entry(iterations.move_together, (FRAME, INDEX, INDEX))
+
+    @functools.cached_property
+    def _lead(self) -> int:
+        if self._is_nearest:
+            shape, k = self.swarm.positions.shape, int(self.parts.topology.k)
+            return compiled_nearest.link_leaders(self._frame, shape, k)
+        is_global = self.parts.neighbors is None
+        return link(iterations.lead_globally if is_global else iterations.lead_locally)
 
     def _link_generator(self) -> None:
         interface = self.swarm.rng.bit_generator.ctypes
@@ -179,7 +192,7 @@ class NumbaEngine(NumpyEngine):
             return
         self.publish()
         self._bind()
-        _run_stage(self._frame, 1, velocities.renew_exemplars, self.swarm.rows)
+        run_stage(self._frame, 1, velocities.renew_exemplars, self.swarm.rows)
 
     def _values(self) -> Array | None:
         if (objective := self._objective) is None:
@@ -215,9 +228,8 @@ class NumbaEngine(NumpyEngine):
         record, size = np.append(best.point, best.key[1]), len(swarm)
         self._bind()
         frame.bind(record=record, trace=trace, coefficients=self._coefficients(count))
-        is_global = self.parts.neighbors is None
-        lead = link(iterations.lead_globally if is_global else iterations.lead_locally)
-        frame.set(lead=lead, is_traced=len(trace) > 0, failed_row=-1, is_idle=0, last_row=size - 1)
+        frame.set(lead=self._lead, is_traced=len(trace) > 0)
+        frame.set(failed_row=-1, is_idle=False, last_row=size - 1)
         drive = self._iterate_around_calls if self._objective is None else self._iterate_compiled
         try:
             drive(count)
@@ -276,23 +288,15 @@ class NumbaEngine(NumpyEngine):
             more = numba.types.Tuple([objective.call_type])
             frame.set(advance_in_threads=link(iterations.in_threads, (*STAGE, more)))
             if not is_early:
-                _link_threads(frame)
+                link_threads(frame)
         iterate = entry(iterations.iterate, driver)
-        with_threads(
-            self._objective_threads,
-            functools.partial(_call, frame, iterate, (count, objective.call)),
-        )
+        with_threads(frame, self._objective_threads, iterate, count, objective.call)
 
     def _iterate_around_calls(self, count: int) -> None:
-        fields, swarm, evaluate = (
-            self._frame.fields,
-            self.swarm,
-            self.context.functions.batch_values,
-        )
-        move = entry(iterations.move_together, (FRAME, INDEX, INDEX))
-        settle, size = entry(iterations.settle, (FRAME,)), len(swarm)
+        swarm, evaluate = self.swarm, self.context.functions.batch_values
+        move, settle, size = self._mover(), entry(iterations.settle, (FRAME,)), len(swarm)
 
-        def iterate(_: Any) -> None:
+        def iterate(fields: Any) -> None:
             for _ in range(count):
                 move(fields, 0, size)
                 self.awaits_values = True
@@ -303,40 +307,4 @@ class NumbaEngine(NumpyEngine):
                 if settle(fields):
                     return
 
-        _run(self._frame, self.threads, iterate)
-
-
-def by_pairs(points: Array, k: int, own: Array, threads: int = 1) -> Array:
-    """Return the k - 1 nearest others of the given consecutive points, ascending."""
-    (size, dim), frame = points.shape, Frame(threads)
-    padded, terms = size + -size % distances.POINTS_AT_ONCE, dim + -dim % distances.TERMS_AT_ONCE
-    others = np.empty((len(own), k - 1), dtype=np.intp)
-    frame.set(n_particles=size, dim=dim, k=k - 1, first_row=own[0])
-    columns = np.zeros((1 + terms, padded), dtype=np.float32)
-    frame.bind(points=np.ascontiguousarray(points), columns=columns, nearest=others)
-    frame.reserve(3 * padded + 1)
-    entry(distances.transpose, (FRAME,))(frame.fields)
-    _run_stage(frame, threads, distances.find_nearest, slice(own[0], own[-1] + 1))
-    return others
-
-
-def _run_stage(frame: Frame, threads: int, stage: Any, rows: slice) -> None:
-    on_rows = entry(iterations.on_rows)
-    _run(frame, threads, on_rows, link(stage), rows.start, rows.stop)
-
-
-def _run(frame: Frame, threads: int, kernel: Any, *arguments: Any) -> None:
-    """Call a kernel that may share out stages among threads."""
-    if threads > 1:
-        _link_threads(frame)
-    with_threads(threads, functools.partial(_call, frame, kernel, arguments))
-
-
-def _call(frame: Frame, kernel: Any, arguments: tuple[Any, ...], threads: int) -> None:
-    frame.fields["threads"] = threads
-    kernel(frame.fields, *arguments)
-
-
-def _link_threads(frame: Frame) -> None:
-    if not frame.fields["in_threads"]:
-        frame.set(in_threads=link(iterations.in_threads, (*STAGE, numba.types.Tuple([]))))
+        with_threads(self._frame, self.threads, iterate)

@@ -10,6 +10,9 @@ from typing import Any
 
 import numba
 
+from swarmopt._swarm.engines.kernels import iterations
+from swarmopt._swarm.engines.kernels.frame import STAGE, Frame, entry, link
+
 # Below this many numbers per thread, waking the threads costs more than they save.
 _NUMBERS_PER_THREAD = 8192
 _FORKED_WITHOUT_EXEC = 0x40  # Linux's process flag PF_FORKNOEXEC.
@@ -41,17 +44,37 @@ def useful_threads(allowed: int | None, numbers: int) -> int:
     return max(1, min(allowed or available, available, numbers // _NUMBERS_PER_THREAD))
 
 
-def with_threads(threads: int, work: Callable[[int], Any]) -> Any:
-    """Call ``work`` with the number of threads that it may use now."""
+def link_threads(frame: Frame) -> None:
+    """Let the frame's kernels share out stages. That takes seconds to compile."""
+    if not frame.fields["in_threads"]:
+        frame.set(in_threads=link(iterations.in_threads, (*STAGE, numba.types.Tuple([]))))
+
+
+def run_stage(frame: Frame, threads: int, stage: Any, rows: slice) -> None:
+    """Run one stage on some rows."""
+    if threads == 1:
+        entry(stage)(frame.fields, 0, rows.start, rows.stop)
+        return
+    link_threads(frame)
+    with_threads(frame, threads, entry(iterations.on_rows), link(stage), rows.start, rows.stop)
+
+
+def with_threads(frame: Frame, threads: int, work: Callable[..., Any], *arguments: Any) -> None:
+    """Call ``work`` on the frame, which is told how many threads it may use now."""
+    fields = frame.fields
     if threads == 1 or not _pool.acquire(blocking=False):
-        return work(1)
+        fields["threads"] = 1
+        work(fields, *arguments)
+        return
     try:
+        fields["threads"] = threads
         if threads == numba.config.NUMBA_NUM_THREADS:
-            return work(threads)
+            work(fields, *arguments)
+            return
         before = numba.get_num_threads()
         numba.set_num_threads(min(threads, before))
         try:
-            return work(threads)
+            work(fields, *arguments)
         finally:
             numba.set_num_threads(before)
     finally:

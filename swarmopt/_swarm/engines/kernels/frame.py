@@ -23,11 +23,13 @@ _ARRAYS: dict[str, Any] = {
 _KERNELS = (
     "move", "repair", "turn", "sum_rows", "remember", "lead", "adapt", "advance", "in_threads",
     "advance_in_threads", "score", "objective", "next_double", "next_uint32", "generator",
+    "find_nearest", "lead_locally",
 )  # fmt: skip
 _COUNTS = (
     "rows", "dim", "n_particles", "offset", "page_rows", "iterations_per_page",
     "pages_per_iteration", "tile_rows", "threads", "scratch_size", "stage_count", "iteration",
-    "neighbor_count", "refresh_gap", "first_row", "failed_row", "last_row", "k",
+    "neighbor_count", "refresh_gap", "first_row", "failed_row", "last_row", "k", "stride",
+    "index_mask",
 )  # fmt: skip
 _SWITCHES = (
     "has_one_leader", "has_leader_tile", "remembers_early", "skips_outside", "include_self",

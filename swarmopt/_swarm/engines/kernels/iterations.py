@@ -1,6 +1,7 @@
 """The kernels that put stages together: moves, evaluations, and whole iterations.
 
 ``call`` holds the objective's args, the shape of its point, and an example of what it returns.
+Tuples are joined with a plus, since Numba cannot unpack into one.
 """
 
 from __future__ import annotations
@@ -48,8 +49,9 @@ def _move_tile(frame: Any, thread: int, first: int, last: int) -> None:
 @helper
 def _tile_end(frame: Any, first: int, last: int) -> Any:
     """A tile stays in the first-level cache from stage to stage, and lies on one page."""
-    page_end = first + frame.page_rows - (first + frame.offset) % frame.page_rows
-    return min(first + frame.tile_rows, last, page_end)
+    if frame.pages_per_iteration > 1:
+        last = min(last, first + frame.page_rows - (first + frame.offset) % frame.page_rows)
+    return min(first + frame.tile_rows, last)
 
 
 @kernel
@@ -79,9 +81,10 @@ def remember(frame: Any, thread: int, first: int, last: int) -> None:
 def lead_globally(frame: Any, thread: int, first: int, last: int) -> None:
     """Let the rows challenge the one leader. On a tie the first particle leads."""
     ranks, leader = floats(frame.best_values, 0), integers(frame.leaders, 0)[0]
+    lowest = ranks[leader]
     for row in range(first, last):
-        if ranks[row] < ranks[leader] or (ranks[row] == ranks[leader] and row < leader):
-            leader = row
+        if ranks[row] <= lowest and (ranks[row] < lowest or row < leader):
+            leader, lowest = row, ranks[row]
     integers(frame.leaders, 0)[0] = leader
 
 
@@ -121,9 +124,12 @@ def on_rows(frame: Any, stage: int, first: int, last: int) -> None:
 @helper
 def _tile_leader(frame: Any) -> None:
     if frame.has_leader_tile:
-        leader = floats(frame.p, integers(frame.leaders, 0)[0] * frame.dim)
-        for row in range(min(frame.tile_rows, frame.rows)):
-            copy(leader, floats(frame.leader_tile, row * frame.dim), frame.dim)
+        filled, count = frame.dim, frame.tile_rows * frame.dim
+        tile = floats(frame.leader_tile, 0)
+        copy(floats(frame.p, integers(frame.leaders, 0)[0] * filled), tile, filled)
+        while filled < count:
+            copy(tile, floats(frame.leader_tile, filled), min(filled, count - filled))
+            filled *= 2
 
 
 @kernel
@@ -145,20 +151,25 @@ def _is_inside(frame: Any, point: Any) -> Any:
 def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     """Evaluate rows. If the objective raises, note the row and stop."""
     args, shape, example = call
-    dim, values = frame.dim, floats(frame.values, 0)
-    point = floats(scratch_at(frame, thread), 0)  # The objective may edit its input.
-    arguments = (numba.carray(point, shape),) + args  # noqa: RUF005 - Numba cannot unpack here.
-    for row in range(first, last):
-        copy(floats(frame.x, row * dim), point, dim)
-        if frame.skips_outside and not _is_inside(frame, point):
-            values[row] = math.inf
-            continue
-        has_raised, value = attempt(frame.objective, arguments, example)
-        if has_raised:  # Python repeats the call, to raise it.
-            frame.failed_row = row
-            return
-        values[row] = frame.sign * value
-        tally(frame, thread)[EVALUATIONS] += 1
+    dim, values, copies = frame.dim, floats(frame.values, 0), scratch_at(frame, thread)
+    objective, sign, skips_outside = frame.objective, frame.sign, frame.skips_outside
+    while first < last:  # The objective may edit its input, so it gets a copy.
+        rows = counted = min(frame.tile_rows, last - first)
+        copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
+        for i in range(rows):
+            point = floats(copies, i * dim)
+            if skips_outside and not _is_inside(frame, point):
+                values[first + i] = math.inf
+                counted -= 1
+                continue
+            arguments = (numba.carray(point, shape),) + args  # noqa: RUF005
+            has_raised, value = attempt(objective, arguments, example)
+            if has_raised:  # Python repeats the call, to raise it.
+                frame.failed_row = first + i
+                return
+            values[first + i] = sign * value
+        tally(frame, thread)[EVALUATIONS] += counted
+        first += rows
 
 
 @kernel
@@ -224,11 +235,12 @@ def iterate(frame: Any, count: int, call: Any) -> None:
             run(frame.advance_in_threads, (frame, frame.advance, zero, frame.rows, (call,)))
         else:
             run(frame.advance, (frame, zero, zero, frame.rows, call))
-        if frame.failed_row >= 0:
-            return
         for thread in range(1, frame.threads):
             tally(frame, 0)[EVALUATIONS] += tally(frame, thread)[EVALUATIONS]
             tally(frame, thread)[EVALUATIONS] = 0
+        if frame.failed_row >= 0:
+            tally(frame, 0)[EVALUATIONS] = spent  # A batch counts whole or not at all.
+            return
         frame.is_idle = tally(frame, 0)[EVALUATIONS] == spent
         if settle(frame) or frame.is_idle:
             return
@@ -245,7 +257,7 @@ def iterate_singly(frame: Any, count: int, call: Any) -> None:
             if not frame.has_one_leader:
                 run(frame.lead, one)
             _move_tile(*one)
-            run(frame.score, one + (call,))  # noqa: RUF005 - Numba cannot unpack here.
+            run(frame.score, one + (call,))  # noqa: RUF005
             if frame.failed_row >= 0:
                 return
             if floats(frame.values, 0)[row] <= floats(frame.best_values, 0)[row]:

@@ -14,9 +14,8 @@ from typing import Any
 
 import numba
 from llvmlite import ir  # type: ignore[import-untyped]
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
 
 from swarmopt._core import streams
 
@@ -24,8 +23,8 @@ from swarmopt._core import streams
 _SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(streams.__file__)]
 _VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES if path.is_file()))
 
-_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
-helper: Callable[[Callable[..., Any]], Any] = register_jitable(
+intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
+helper: Callable[[Callable[..., Any]], Any] = extending.register_jitable(
     error_model="numpy", forceinline=True
 )
 """Marks a function that is compiled into the kernels that call it."""
@@ -60,11 +59,11 @@ def _pointer_to(item: Any) -> Any:
 
 # Each takes an address and an offset in items.
 floats, singles = _pointer_to(types.float64), _pointer_to(types.float32)
-integers, shorts = _pointer_to(types.intp), _pointer_to(types.int32)
+integers = _pointer_to(types.intp)
 words, flags = _pointer_to(types.uint32), _pointer_to(types.uint8)
 
 
-@_intrinsic
+@intrinsic
 def store(_: Any, value: Any) -> Any:
     """Return a pointer to a copy of the value, which lasts as long as the calling kernel."""
 
@@ -76,7 +75,7 @@ def store(_: Any, value: Any) -> Any:
     return types.CPointer(value)(value), generate
 
 
-@_intrinsic
+@intrinsic
 def load(_: Any, pointer: Any) -> Any:
     """Undo ``store``."""
 
@@ -88,7 +87,7 @@ def load(_: Any, pointer: Any) -> Any:
     return pointer.dtype(pointer), generate
 
 
-@_intrinsic
+@intrinsic
 def untyped(_: Any, record: Any) -> Any:
     """Return a pointer to a record, which a kernel takes in the record's place."""
 
@@ -116,7 +115,7 @@ def _caller(returns: Any) -> Any:
 run, compute = _caller(types.none), _caller(types.float64)
 
 
-@_intrinsic
+@intrinsic
 def attempt(_: Any, address: Any, arguments: Any, example: Any) -> Any:
     """Call a function that returns the type of ``example``. Tell if it raised, and its value."""
 

@@ -37,12 +37,13 @@ def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
     x, v, _ = state(frame, first)
     lower, upper, count = limit(frame, LOWER), limit(frame, UPPER), (last - first) * frame.dim
     leaves, eights = flags(scratch_at(frame, thread), 0), integers(scratch_at(frame, thread), 0)
-    eights[(count - 1) >> 3] = 0
+    eights[(count - 1) >> 3], all_inside = 0, True
     for k in range(count):
         start, end = x[k], x[k] + v[k]
         is_inside = (end >= lower[k]) & (end <= upper[k])
         x[k], leaves[k] = end if is_inside else start, not is_inside
-    for group in range((count + 7) >> 3):
+        all_inside &= is_inside
+    for group in range(0 if all_inside else (count + 7) >> 3):
         for k in range(8 * group, 8 * group + 8 if eights[group] else 0):
             if leaves[k]:
                 end = compute(frame.repair, (frame, k, x[k] + v[k]))
