@@ -38,19 +38,17 @@ def real_number(
     above: float = -math.inf,
 ) -> float:
     """Return ``value`` as a finite float within the given limits."""
+    item = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+    is_real = isinstance(item, numbers.Real) and not isinstance(item, bool)
+    number = float(item) if is_real else math.nan
+    if math.isfinite(number) and minimum <= number <= maximum and number > above:
+        return number
     limits = {"above": above, "at least": minimum, "at most": maximum}
     allowed = "".join(
         f", {word} {limit:g}" for word, limit in limits.items() if math.isfinite(limit)
     )
-    problem = f"{name}: got {value!r}; must be a finite number{allowed}"
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(problem)
-    number = float(value)
-    if not (math.isfinite(number) and minimum <= number <= maximum and number > above):
-        raise ValueError(problem)
-    return number
+    error = ValueError if is_real else TypeError
+    raise error(f"{name}: got {value!r}; must be a finite number{allowed}")
 
 
 def one_of(name: str, value: Any, allowed: Sequence[Any]) -> None:
@@ -61,15 +59,15 @@ def one_of(name: str, value: Any, allowed: Sequence[Any]) -> None:
 
 def real_array(name: str, value: Any, *, finite: bool = True, keep_digits: bool = False) -> Array:
     """Return a float64 copy of ``value``; with ``keep_digits``, one of mpfr if it holds any."""
-    problem = f"{name}: got {reprlib.repr(value)}; must be an array of real numbers"
     try:
         given = np.asarray(unmasked(value))
         if given.dtype.kind not in "biufO":
-            raise TypeError(problem)
+            raise TypeError
         array = np.array(given, dtype=np.float64, order="C")
-    except TypeError:
-        raise TypeError(problem) from None
-    except ValueError:
+    except (TypeError, ValueError) as error:
+        problem = f"{name}: got {reprlib.repr(value)}; must be an array of real numbers"
+        if isinstance(error, TypeError):
+            raise TypeError(problem) from None
         raise ValueError(f"{problem}, with rows of equal length") from None
     wrong = ~np.isfinite(array) if finite else np.isnan(array)
     if wrong.any():

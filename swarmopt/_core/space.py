@@ -253,7 +253,9 @@ def _require_inside(name: str, points: Array, lower: Array, upper: Array) -> Non
 
 def _widen_integers(integrality: Any, lower: Array, upper: Array, shape: tuple[int, ...]) -> Array:
     """Set the limits of the integer variables in place, and return their indices."""
-    mask = checks.real_array("integrality", False if integrality is None else integrality)
+    if integrality is None:
+        return np.zeros(0, dtype=np.intp)
+    mask = checks.real_array("integrality", integrality)
     if not np.isin(mask, (0, 1)).all():
         raise ValueError(f"integrality: got {integrality!r}; must be a mask of True and False")
     mask = fit_shape("integrality", mask.reshape(()) if mask.size == 1 else mask, shape)
@@ -279,6 +281,8 @@ def _start_region(
 ) -> tuple[Array, Array]:
     """Use the box where there is one; elsewhere surround the starts, or the only bound."""
     boxed = _is_boxed(lower, upper)
+    if boxed.all() and not starts.dtype.hasobject:
+        return lower.copy(), upper.copy()
     if len(starts):
         least, most = starts.min(axis=0), starts.max(axis=0)
     else:

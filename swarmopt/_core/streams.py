@@ -36,12 +36,17 @@ def splitmix(key: int, counter: _Bits) -> _Bits:
     """Return output number ``counter`` of the SplitMix64 generator seeded with ``key``."""
     bits = counter * GOLDEN_GAMMA
     bits += (key + GOLDEN_GAMMA) & _MASK
-    for shift, factor in ((30, MIX_FIRST), (27, MIX_SECOND), (31, 1)):
-        if isinstance(bits, int):  # Arrays wrap around by themselves.
-            bits &= _MASK
+    for shift, factor in ((30, MIX_FIRST), (27, MIX_SECOND)):
+        bits = _wrapped(bits)
         bits ^= bits >> shift
         bits *= factor
+    bits = _wrapped(bits)
+    bits ^= bits >> 31
     return bits
+
+
+def _wrapped(bits: _Bits) -> _Bits:
+    return bits & _MASK if isinstance(bits, int) else bits  # Arrays wrap around by themselves.
 
 
 class Streams:
@@ -82,9 +87,10 @@ class Streams:
             page = self._pages[channel] = _Page(
                 self.table, self.channel_key(channel), self._page_shape
             )
-        if page.number != number:
-            page.turn_to(number)
-        return page.floats[:, line : line + stop - start]
+        end = line + stop - start
+        if page.number != number or end > page.ready:
+            page.turn_to(number, end)
+        return page.floats[:, line:end]
 
     def spans(self, rows: slice) -> list[tuple[int, int]]:
         """Cut the rows where a page ends."""
@@ -102,18 +108,18 @@ class _Page:
     """The buffers in which one channel's current page is worked out."""
 
     def __init__(self, table: Array, key: int, shape: tuple[int, ...]) -> None:
-        self.number = -1
+        self.number, self.ready = -1, 0
         self.floats = np.empty(shape)
         self._table, self._key = table, key
-        self._words = np.empty(self.floats.size, dtype=np.uint32)
-        # Signed integers convert to floats faster.
-        self._signed = self._words.view(np.int32).reshape(shape)
+        self._words = np.empty(shape, dtype=np.uint32)
 
-    def turn_to(self, number: int) -> None:
-        key, table, words = splitmix(self._key, number), self._table, self._words
-        lag = 1 + key % LAGS
-        np.bitwise_xor(table[: len(words)], table[lag : lag + len(words)], words)
+    def turn_to(self, number: int, rows: int) -> None:
+        """Work out the page; the first time only so many rows, which is all that a start needs."""
+        key, size, shape = splitmix(self._key, number), self._words.size, self._words.shape
+        lag, ready = 1 + key % LAGS, shape[1] if self.ready else rows
+        own, lagged = (self._table[at : at + size].reshape(shape)[:, :ready] for at in (0, lag))
+        words = np.bitwise_xor(own, lagged, self._words[:, :ready])
         words *= (key >> 32) | 1
         words >>= 1
-        self.floats[...] = self._signed
-        self.number = number
+        self.floats[:, :ready] = words.view(np.int32)  # Signed integers convert to floats faster.
+        self.number, self.ready = number, ready

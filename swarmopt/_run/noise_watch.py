@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 
 import numpy as np
@@ -48,12 +49,14 @@ class NoiseWatch:
         self._due = min(2 * self._due, _MOST_PENDING)
         finite = np.isfinite(values)
         if self._typical is None and finite.any():
-            self._typical = float(np.median(np.abs(values[finite])))
+            self._typical = np.sort(np.abs(values[finite])).item(np.count_nonzero(finite) // 2)
         hashes = np.concatenate([self._hashes, _hashes(points)[finite]])
         values = np.concatenate([self._values, values[finite]])
         self._hashes, self._values = hashes[-_KEPT:], values[-_KEPT:]
         ranked = hashes.argsort()
-        twins = np.flatnonzero(np.diff(hashes[ranked]) == 0)
+        hashes = hashes[ranked]
+        if not (twins := (hashes[1:] == hashes[:-1]).nonzero()[0]).size:
+            return
         one, other = values[ranked[twins]], values[ranked[twins + 1]]
         rounding = _ROUNDING * np.abs(one) + _CANCELLATION * (self._typical or 0.0)
         if (differences := np.abs(one - other)[np.abs(one - other) > rounding]).size:
@@ -70,6 +73,10 @@ class NoiseWatch:
 def _hashes(points: Array) -> Array:
     """Return a 64-bit sum of each row's bits. The shift keeps two signs from cancelling."""
     bits = np.ascontiguousarray(points).view(np.uint64)
-    factors = np.random.SeedSequence(0).generate_state(points.shape[1], np.uint64) | np.uint64(1)
-    hashes: Array = (bits ^ (bits >> np.uint64(32))) @ factors
+    hashes: Array = (bits ^ (bits >> np.uint64(32))) @ _factors(points.shape[1])
     return hashes
+
+
+@functools.lru_cache(maxsize=8)
+def _factors(dim: int) -> Array:
+    return np.random.SeedSequence(0).generate_state(dim, np.uint64) | np.uint64(1)

@@ -69,7 +69,7 @@ class CommonSettings(Options):
     )
     rng: int | np.random.Generator | np.random.SeedSequence | None = option(
         "A seed or a ``numpy.random.Generator``.",
-        check=as_given(lambda _, rng: checks.generator(rng)),
+        check=as_given(lambda _, rng: (type(rng) is int and rng >= 0) or checks.generator(rng)),
         identifies=False,
     )
     workers: Workers | None = option(

@@ -25,7 +25,7 @@ from swarmopt._swarm.placement import nudge_integers
 from swarmopt.protocols import Array
 
 # maxtime, signals and checkpoints wait for an engine's iterations, which take about this long.
-_ENGINE_SECONDS = 0.05
+_ENGINE_SECONDS = 0.1
 
 
 class SwarmSearch(MainSearch):
@@ -191,8 +191,6 @@ class SwarmSearch(MainSearch):
         self.engine.set_off(scores)
         self.stall.spread = scores.spread() or math.inf
         self._has_started = True
-        # An iteration takes no longer than the start did.
-        self._stride = self._next_stride(1, time.monotonic() - self._placed_at)
         # The policy sees leaders that the other parts, once ready, have chosen.
         initialize_policy = protocols.method(self.parts.policy, "initialize")
         for initialize in self._hooks("initialize")[: -1 if initialize_policy else None]:
@@ -201,6 +199,8 @@ class SwarmSearch(MainSearch):
         self.engine.publish()
         if initialize_policy:
             initialize_policy(self.swarm)
+        # An iteration takes about as long as the start did.
+        self._stride = self._next_stride(1, time.monotonic() - self._placed_at)
 
     def _end_iteration(self) -> None:
         self.engine.publish()

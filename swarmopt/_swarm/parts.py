@@ -79,7 +79,7 @@ def assemble(policy: Any, space: Space, size: int, chosen: dict[str, Any]) -> Pa
     for role, default in _DEFAULTS.items():
         part = chosen[role] if role in chosen else _own_or_default(policy, role)
         protocols.require_part(role, part)
-        parts[role] = part if part is default else private_copy(part)
+        parts[role] = part if part is default else _own_copy(part)
     if check_size := protocols.method(parts["init"], "check_size"):
         check_size(size, space.dim)
     if check_space := protocols.method(policy, "check_space"):
@@ -88,11 +88,19 @@ def assemble(policy: Any, space: Space, size: int, chosen: dict[str, Any]) -> Pa
         policy = with_topology(parts["topology"])
     return Parts(
         size,
-        private_copy(policy),
+        _own_copy(policy),
         neighbors=_neighbor_table(parts["topology"], size),
         tie_chance=checks.real_number("tie_chance", getattr(policy, "tie_chance", 0.0), 0, 1),
         **parts,
     )
+
+
+def _own_copy(part: Any) -> Any:
+    """A built-in part that holds only numbers cannot change, and a short run notices the copy."""
+    is_built_in = is_frozen(part) and type(part).__module__.startswith("swarmopt.")
+    if is_built_in and all(isinstance(each, float | int | None) for each in vars(part).values()):
+        return part
+    return private_copy(part)
 
 
 def _own_or_default(policy: Any, role: str) -> Any:

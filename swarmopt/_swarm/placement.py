@@ -20,7 +20,11 @@ _NUDGE_CHANCE = 0.2
 def scatter(swarm: Swarm, init: Any, starts: Array) -> None:
     """Put the first particles on ``starts``, and the others where the initialiser says."""
     for block in _portions(swarm, init, "positions"):
-        block.positions[...] = kinds.clip(_checked(block, init, "positions"), *swarm.space.walls)
+        points, (lower, upper) = _checked(block, init, "positions"), swarm.space.walls
+        is_inside = (
+            points.dtype == float and lower.max() <= points.min() <= points.max() <= upper.min()
+        )
+        block.positions[...] = points if is_inside else kinds.clip(points, lower, upper)
     swarm.positions[: len(starts)] = kinds.like(starts, swarm.positions)
 
 

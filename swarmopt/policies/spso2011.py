@@ -62,6 +62,10 @@ class SPSO2011:
     def _normals(self, swarm: Swarm) -> Array:
         """Return Box and Muller's normal numbers in the free variables, and 0 in the others."""
         radial, angular = swarm.uniform_pair(channel=1)
-        normals: Array = np.sqrt(-2 * np.log1p(-radial)) * np.cos(2 * np.pi * angular)
-        normals *= swarm.space.lower < swarm.space.upper
+        normals: Array = np.log1p(np.negative(radial, radial), radial)
+        normals *= -2
+        angular *= 2 * np.pi
+        np.multiply(np.sqrt(normals, normals), np.cos(angular, angular), normals)
+        if not (is_free := swarm.space.lower < swarm.space.upper).all():
+            normals *= is_free
         return normals

@@ -40,8 +40,10 @@ class AdaptiveRandom:
         starts, _, members = self.links(swarm)
         ranks = swarm.ranks
         order = ranks.argsort(kind="stable")
-        leaders = order[np.minimum.reduceat(order.argsort()[members], starts)]
-        return np.where(ranks[leaders] < ranks, leaders, np.arange(len(ranks)))
+        own, places = np.arange(len(ranks)), np.empty_like(order)
+        places[order] = own
+        leaders = order[np.minimum.reduceat(places[members], starts)]
+        return np.where(ranks[leaders] < ranks, leaders, own)
 
     def links(self, swarm: Swarm) -> Links:
         """Return the links, after judging an iteration that has just ended."""

@@ -165,6 +165,7 @@ def _by_blocks(points: Array, k: int, own: Array) -> Array:
         farthest = found[:, :-1].max(axis=1)
         # No point nearer than the farthest found has a square above 4*own + 2*farthest.
         error = (dim + 2) * np.finfo(float).eps * 16 * (squares[rows] + abs(farthest))
+        error += np.finfo(float).tiny  # Squares may underflow.
         others[rows - own[0]] = closest[:, :-1]
         unsure = rows[found[:, -1] - farthest <= error]
         if unsure.size:

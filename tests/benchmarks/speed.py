@@ -99,13 +99,14 @@ def run_pygmo(size, dim, iterations):
 def nanoseconds(runs, size, dim, iterations, rounds):
     """Time each run per particle, dimension and iteration: the best round after a warm-up.
 
-    The runs take turns, so that a busy spell of the machine hits them all.
+    The runs take turns, so that a busy spell of the machine hits them all. A short one goes three
+    times in a row, so that it does not start on the others' caches.
     """
-    best = dict.fromkeys(runs, np.inf)
+    best, repeats = dict.fromkeys(runs, np.inf), 3 if size * dim * iterations < 10**6 else 1
     for run in runs.values():
         run(size, dim, 2)
     for _ in range(rounds):
-        for name, run in runs.items():
+        for name, run in [each for each in runs.items() for _ in range(repeats)]:
             started = time.perf_counter()
             own_time = run(size, dim, iterations)
             best[name] = min(best[name], own_time or time.perf_counter() - started)
@@ -140,9 +141,9 @@ def report(runs, size, dim, iterations, rounds):
 
 def variants():
     runs = {name: ours("numba", rosenbrock, **settings) for name, settings in VARIANTS.items()}
-    report({"pygmo": run_pygmo, **runs}, 200, 30, 100, 15)
+    report({"pygmo": run_pygmo, **runs}, 200, 30, 100, 5)
     for iterations in (200, 1000):
-        report({"pygmo": run_pygmo, "Clip": runs["Clip"]}, 40, 10, iterations, 40)
+        report({"pygmo": run_pygmo, "Clip": runs["Clip"]}, 40, 10, iterations, 20)
 
 
 def published():

@@ -11,11 +11,13 @@ import traceback
 import tracemalloc
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 from swarmopt import MOPSO, PSO, Evaluation, policies, topologies
+from swarmopt._swarm.engines import numpy_engine
 from swarmopt.callbacks import History
 from swarmopt.policies import InertiaWeight, LBest, VelocityAdaptation
 from swarmopt.records.checkpoint import Checkpoint, read_summary
@@ -47,6 +49,7 @@ REPLICATED = {
     "auto": ({"policy": None, "maxfev": 150}, {}),
     "other-policy": ({"policy": policies.SPSO2011()}, {"constraints": half_space}),
     "asynchronous": ({"update": "asynchronous", "maxfev": 20}, {}),
+    "remembering": ({"topology": topologies.NearestNeighbors(3, remember=True)}, {}),
     "equality": ({}, {"constraints": {"type": "eq", "fun": half_space}}),
     "integers": ({}, {"integrality": [1, 0, 0]}),
     "fewer-particles": ({"n_particles": 1, "maxfev": 5}, {}),
@@ -79,6 +82,14 @@ def same_bits(settings, problem):
 
 
 CHECKS.update({name: same_bits(*case) for name, case in (SPLIT | REPLICATED).items()})
+
+
+@check
+def each_rank_searches_for_its_own_nearest(comm, _):
+    with mock.patch.object(numpy_engine, "nearest", wraps=numpy_engine.nearest) as search:
+        run(comm, {"topology": topologies.NearestNeighbors(3)})
+    [own] = {range(11)[call.args[2]] for call in search.call_args_list}
+    assert [row for rows in comm.allgather(own) for row in rows] == list(range(11))
 
 
 @check

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from swarmopt import PSO
+from swarmopt.policies import LBest
 from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Ring, VonNeumann, Wheel
 from swarmopt.topologies.links import links_of
 from swarmopt.topologies.nearest import nearest
 from tests.staging import staged
+from tests.support import BOX, bowl, outcome
 
 
 def heard(topology, swarm):
@@ -61,6 +64,52 @@ def test_nearest_neighbors_follow_the_positions_once_an_iteration():
     assert_array_equal(topology.leaders(swarm), [1, 1, 2, 2])
     swarm.iteration += 1
     assert_array_equal(topology.leaders(swarm), [3, 2, 2, 3])
+
+
+def test_a_particle_that_remembers_keeps_the_point_but_hears_no_more_of_its_owner():
+    swarm = staged([[0], [1], [3], [7]], values=[4, 2, 1, 3])
+    topology = NearestNeighbors(2, remember=True)
+    topology.leaders(swarm)
+    swarm.positions[0], swarm.iteration = 8, 1
+    swarm.best_positions[1], swarm.best_values[1] = 1.5, 0
+    assert_array_equal(topology.leaders(swarm), [1, 1, 1, 2])
+    assert_array_equal(swarm.leaders, [[1], [1.5], [1.5], [3]])
+    assert_array_equal(swarm.part(slice(0, 1)).to_leaders(), [[-7]])
+
+
+@pytest.mark.parametrize("precision", [None, 80])
+@pytest.mark.parametrize("remember", [False, True])
+def test_a_leader_gets_worse_only_without_memory(remember, precision):
+    seen = []
+
+    class Leaders:
+        def needs_swarm(self, nit):
+            return True
+
+        def on_iteration(self, result):
+            seen.append([bowl(leader) for leader in result.swarm.leaders])
+
+    topology = NearestNeighbors(3, remember=remember)
+    pso = PSO(LBest(), topology=topology, n_particles=9, maxiter=20, rng=0, precision=precision)
+    pso.optimize(bowl, bounds=BOX, callback=Leaders())
+    assert len(seen) == 20
+    assert (np.diff(seen, axis=0) <= 0).all() == remember
+
+
+def test_the_memory_survives_a_checkpoint(tmp_path):
+    def solve(maxiter, **problem):
+        pso = PSO(LBest(), topology=NearestNeighbors(3, remember=True), maxiter=maxiter, rng=0)
+        return outcome(pso.optimize(bowl, bounds=BOX, constraints=lambda x: x[0], **problem))
+
+    solve(9, checkpoint=tmp_path / "run")
+    assert solve(25, checkpoint=tmp_path / "run") == solve(25)
+
+
+@pytest.mark.parametrize(("size", "dim"), [(4001, 2), (90, 20)])
+def test_a_share_of_the_rows_on_two_threads_is_that_of_the_whole(size, dim):
+    for points in clouds(size, dim):
+        rows = slice(size // 3, size - 1)
+        assert_array_equal(nearest(points, 4, rows, threads=2), nearest(points, 4)[rows])
 
 
 def clouds(size, dim):

@@ -14,6 +14,7 @@ from swarmopt._swarm.engines.rank_engine import RankEngine
 # Rough costs in seconds; they decide only when to switch, never what is computed.
 _SECONDS_TO_COMPILE = 3.0
 _SECONDS_PER_MOVE = 3e-5
+_SECONDS_PER_TURN = 1e-5
 _SECONDS_PER_NUMBER = 1e-8
 _SECONDS_PER_COMPILED_CALL = 2e-6
 
@@ -47,7 +48,9 @@ def iteration_to_compile_at(case: Case) -> int | None:
     if context.settings.backend != "auto" or context.spec.device or not can_run("numba", case):
         return None
     objective, own = context.functions.objective, size / context.team.size
-    seconds = _SECONDS_PER_MOVE * (1 if context.settings.update == "synchronous" else size)
+    seconds = _SECONDS_PER_MOVE + _SECONDS_PER_TURN * size * (
+        context.settings.update != "synchronous"
+    )
     if not objective.layout and protocols.is_compiled(objective.function):
         seconds += _SECONDS_PER_COMPILED_CALL * own
     return int(_SECONDS_TO_COMPILE / (seconds + _SECONDS_PER_NUMBER * own * case.space.dim))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from typing import Any, NoReturn
 
 import numba
@@ -13,7 +14,8 @@ from swarmopt._swarm.engines.kernels.frame import STAGE, Frame, entry
 from swarmopt._swarm.engines.kernels.native import address_of
 from swarmopt.protocols import Array
 
-_ENTRIES = "_swarmopt_entries"
+# Numba takes a millisecond to match types, which a short run would notice.
+_known: weakref.WeakKeyDictionary[Any, dict[Any, Any]] = weakref.WeakKeyDictionary()
 
 
 class CompiledObjective:
@@ -29,8 +31,7 @@ class CompiledObjective:
         """Return the objective's compiled form, if it maps one point to one real number."""
         function: Any = objective.function
         key = (len(objective.shape), *map(numba.typeof, objective.args))
-        # Numba takes a millisecond to match types, which a short run would notice.
-        known = vars(function).setdefault(_ENTRIES, {})
+        known = _known.setdefault(function, {})
         if key not in known or known[key][0] not in function.overloads.values():
             found = _compile(function, (numba.typeof(np.empty(objective.shape)), *key[1:]))
             if found is None:

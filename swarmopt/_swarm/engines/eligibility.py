@@ -139,8 +139,11 @@ def _is_closed(case: Case) -> bool:
 
 
 def _is_scored_in_place(case: Case) -> bool:
-    is_known = type(case.parts.boundary) in (boundaries.InfiniteOutside, boundaries.EvaluateOutside)
-    return _is_closed(case) or (is_known and case.context.settings.update == "synchronous")
+    kind = type(case.parts.boundary)
+    if kind not in OPEN_RULES:
+        return _is_closed(case)
+    is_seen = kind is not boundaries.PeriodicOutside or can_run("compiled loop", case)
+    return is_seen and case.context.settings.update == "synchronous"
 
 
 def _keeps_inner_points(case: Case) -> bool:
@@ -193,7 +196,7 @@ def _without(name: str, unset: Any = None) -> Need:
 _CLASSIC_NAMES = "InertiaWeight, ConstrictionFactor, LBest or VelocityAdaptation"
 _RULE_NAMES = _CLASSIC_NAMES.replace(" or", ",") + ", FIPS, CLPSO or SPSO2011"
 COMPILED_RULE = Need("policy", _RULE_NAMES, lambda case: velocity_rule(case.parts.policy))
-BUILT_IN = Need("policy", "not in a portfolio, and without hooks of your own", _is_built_in)
+BUILT_IN = Need("policy", "alone, without hooks of your own", _is_built_in)
 NO_NORMALS = Need("policy", "not SPSO2011", lambda c: velocity_rule(c.parts.policy) != "SPSO2011")
 COMPILED_WALLS = Need(
     "boundary",
@@ -213,12 +216,13 @@ KNOWN_TOPOLOGY = Need(
 )
 COMPILED_LEADERS = Need(
     "topology",
-    "Global or a static one; if classic and synchronous, NearestNeighbors without remember or tree",
+    "Global, a static one, or a synchronous classic policy's NearestNeighbors without remember "
+    "and below 8 * 2^D particles",
     _has_compiled_leaders,
 )
 SCORED_IN_PLACE = Need(
     "boundary",
-    "a closed one, or if synchronous InfiniteOutside or EvaluateOutside",
+    "an open one only if synchronous",
     _is_scored_in_place,
 )
 NJIT = Need("fun", "made by njit, without kwargs, names or log scales", _has_compiled_objective)

@@ -218,10 +218,14 @@ class NumbaEngine(NumpyEngine):
     def _raise_any_failure(self) -> None:
         if self._objective is not None and (row := self._frame.fields["failed_row"]) >= 0:
             self.awaits_values = True
-            self._objective.raise_failure(self.swarm.positions[row])
+            point, view = (
+                self.swarm.positions[row, None],
+                getattr(self.parts.boundary, "view", None),
+            )
+            self._objective.raise_failure((view(point, self.swarm.space)[0] if view else point)[0])
 
     def _iterate(self, count: int, trace: Array) -> None:
-        if not self._stays_in_kernels():
+        if not self._stays_in_kernels:
             super()._iterate(count, trace)
             return
         swarm, frame, best, budget = self.swarm, self._frame, self.context.best, self.context.budget
@@ -255,6 +259,7 @@ class NumbaEngine(NumpyEngine):
         if frame.fields["is_idle"]:
             self._evaluate_best_again()
 
+    @functools.cached_property
     def _stays_in_kernels(self) -> bool:
         """Tell whether the next iterations need nothing of Python but a vectorised objective."""
         if self._objective is None and (self._is_asynchronous or self._frame.fields["adapt"]):

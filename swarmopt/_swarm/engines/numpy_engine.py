@@ -216,25 +216,26 @@ class NumpyEngine:
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
         positions, values, best_values = swarm.positions, swarm.values, swarm.best_values
         evaluate, deadline = self.context.functions.single_value, budget.deadline
+        last_row = len(swarm) - 1
         for row in self._moves_in_turn():
             self.last_row, self.awaits_values = row, True
             if (value := evaluate(positions[row])) is None:
                 return False
             self.awaits_values = False
             budget.nfev += 1
-            values[row], record = value, best.key[1]
-            if value < record:
-                record = value
-                best.offer(positions[row : row + 1], Scores(np.array([value])))
-            if value < best_values.item(row):
+            values[row], own_best = value, best_values.item(row)
+            if value < own_best:
                 swarm.successes += 1
                 best_values[row], swarm.best_positions[row] = value, positions[row]
-                self.publish()
-            elif self.parts.tie_chance and value == best_values.item(row):
+            elif value == own_best and self.parts.tie_chance:
                 self.remember(swarm.part(slice(row, row + 1)), Scores(np.array([value])))
-            if record <= self._goal or (deadline and time.monotonic() >= deadline):
+            if value <= own_best and row < last_row:
+                self.publish()
+            if value < best.key[1]:
+                best.offer(positions[row : row + 1], Scores(np.array([value])))
+            if best.key[1] <= self._goal or (deadline and time.monotonic() >= deadline):
                 break
-        return self.last_row == len(swarm) - 1
+        return self.last_row == last_row
 
     def _moves_in_turn(self) -> Iterator[int]:
         """Move the next particle and yield its row."""

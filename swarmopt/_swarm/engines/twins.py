@@ -153,6 +153,8 @@ def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
     kind, velocity = type(parts.boundary), getattr(parts.boundary, "velocity", 0.0)
     holds = not hasattr(kind, "repair") and (swarm.space.lower == swarm.space.upper).any()
     stages = [steps.hold_fixed] * bool(holds) + [steps.slow_down] * (kind is boundaries.Hyperbolic)
+    if kind is boundaries.PeriodicOutside:
+        frame.set(fold=link(steps.fold, (FRAME, INDEX)))
     if kind in OPEN_RULES:
         return [*stages, steps.step_freely]
     turn = steps.keep_if_wrapped if kind is boundaries.Torus else _TURNS.get(type(velocity))
@@ -166,8 +168,8 @@ def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
 def _limits(space: Space, clamp: float) -> Array:
     """Return the rows that ``kernels.frame`` names."""
     box, boxed = (space.lower, space.upper), space.boxed
-    region = np.where(boxed, box, (space.start_lower, space.start_upper))
-    periods = np.where(boxed, region[1] - region[0], 0.0)
+    region = box if boxed.all() else np.where(boxed, box, (space.start_lower, space.start_upper))
+    periods = (region[1] - region[0]) * boxed
     return np.array(
         [*space.walls, clamp * space.widths, space.widths, *box, *region, boxed, periods]
     )

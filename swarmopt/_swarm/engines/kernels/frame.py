@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 
 from swarmopt._swarm.engines.kernels.native import address_of, floats, helper, integers
 from swarmopt.protocols import Array
+
+Result = TypeVar("Result")
 
 _ARRAYS: dict[str, Any] = {
     **dict.fromkeys(("x", "v", "p", "values", "best_values", "record", "trace"), np.float64),
@@ -23,7 +27,7 @@ _ARRAYS: dict[str, Any] = {
 _KERNELS = (
     "move", "repair", "turn", "sum_rows", "remember", "lead", "adapt", "advance", "in_threads",
     "advance_in_threads", "score", "objective", "next_double", "next_uint32", "generator",
-    "find_nearest", "lead_locally",
+    "fold", "find_nearest", "lead_locally",
 )  # fmt: skip
 _COUNTS = (
     "rows", "dim", "n_particles", "offset", "page_rows", "iterations_per_page",
@@ -71,7 +75,7 @@ class Frame:
                 if array.dtype != _ARRAYS[name] or not array.flags.c_contiguous:
                     kind = np.dtype(_ARRAYS[name])
                     raise TypeError(f"swarm: its arrays must stay C-contiguous and {kind}")
-                self._arrays[name], self.fields[name] = array, array.ctypes.data
+                self._arrays[name], self.fields[name] = array, _address(array)
 
     def reserve(self, numbers: int) -> None:
         """Give each thread at least that much scratch space."""
@@ -86,14 +90,35 @@ class Frame:
         return count
 
 
-@functools.cache
-def link(kernel: Any, arguments: tuple[Any, ...] = STAGE) -> int:
+def _address(array: Array) -> int:
+    try:  # This is several times as fast as the other way.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+    except (TypeError, ValueError):  # It is read-only or empty.
+        return array.ctypes.data
+
+
+def _once(compile_kernel: Callable[[Any, tuple[Any, ...]], Result]) -> Callable[..., Result]:
+    """Cache by identity: Numba has one object for each type, and is slow to hash it."""
+    known: dict[tuple[int, ...], tuple[Any, ...]] = {}
+
+    @functools.wraps(compile_kernel)
+    def look_up(kernel: Any, arguments: tuple[Any, ...] = STAGE) -> Any:
+        key = (id(kernel), *map(id, arguments))
+        if key not in known:
+            known[key] = compile_kernel(kernel, arguments), kernel, arguments
+        return known[key][0]
+
+    return look_up
+
+
+@_once
+def link(kernel: Any, arguments: tuple[Any, ...]) -> int:
     """Return the address through which other kernels call this one."""
     return address_of(kernel, arguments)
 
 
-@functools.cache
-def entry(kernel: Any, arguments: tuple[Any, ...] = STAGE) -> Any:
+@_once
+def entry(kernel: Any, arguments: tuple[Any, ...]) -> Any:
     """Return the kernel for calls from Python, without the cost of matching types."""
     return kernel.compile(arguments)
 

@@ -152,7 +152,8 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     """Evaluate rows. If the objective raises, note the row and stop."""
     args, shape, example = call
     dim, values, copies = frame.dim, floats(frame.values, 0), scratch_at(frame, thread)
-    objective, sign, skips_outside = frame.objective, frame.sign, frame.skips_outside
+    objective, sign = frame.objective, frame.sign
+    skips_outside, fold = frame.skips_outside, frame.fold
     while first < last:  # The objective may edit its input, so it gets a copy.
         rows = counted = min(frame.tile_rows, last - first)
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
@@ -162,6 +163,8 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
                 values[first + i] = math.inf
                 counted -= 1
                 continue
+            if fold:
+                run(fold, (frame, copies + 8 * i * dim))
             arguments = (numba.carray(point, shape),) + args  # noqa: RUF005
             has_raised, value = attempt(objective, arguments, example)
             if has_raised:  # Python repeats the call, to raise it.
@@ -193,6 +196,8 @@ def _note_record(frame: Any, first: int, last: int) -> None:
         if values[row] < record[dim]:
             record[dim] = values[row]
             copy(floats(frame.x, row * dim), record, dim)
+            if frame.fold:
+                run(frame.fold, (frame, frame.record))
     frame.is_over = record[dim] <= frame.target
 
 

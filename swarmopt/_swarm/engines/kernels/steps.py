@@ -25,10 +25,16 @@ from swarmopt._swarm.engines.kernels.frame import (
     scratch_at,
     state,
 )
-from swarmopt._swarm.engines.kernels.native import compute, flags, helper, integers, kernel
+from swarmopt._swarm.engines.kernels.native import compute, flags, floats, helper, integers, kernel
 
 REPAIR = (FRAME, INDEX, FLOAT)
 TURN = (FRAME, INDEX, FLOAT, FLOAT, FLOAT)
+
+
+@helper
+def _clipped(number: float, lower: float, upper: float) -> float:
+    raised = number if number >= lower else lower  # So does NaN.
+    return raised if raised <= upper else upper
 
 
 @kernel
@@ -46,9 +52,7 @@ def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
     for group in range(0 if all_inside else (count + 7) >> 3):
         for k in range(8 * group, 8 * group + 8 if eights[group] else 0):
             if leaves[k]:
-                end = compute(frame.repair, (frame, k, x[k] + v[k]))
-                end = end if end >= lower[k] else lower[k]
-                end = end if end <= upper[k] else upper[k]
+                end = _clipped(compute(frame.repair, (frame, k, x[k] + v[k])), lower[k], upper[k])
                 turned = compute(frame.turn, (frame, k, x[k], v[k], end))
                 x[k], v[k] = end, turned if math.isfinite(turned) else 0.0
 
@@ -121,6 +125,15 @@ def wrap(frame: Any, k: int, outside: float) -> Any:
     lower, upper = limit(frame, LOWER)[k], limit(frame, UPPER)[k]
     is_wrapped = _wraps(frame, k, outside)
     return lower + _remainder(outside - lower, upper - lower) if is_wrapped else outside
+
+
+@kernel
+def fold(frame: Any, address: int) -> None:
+    """Replace a point by its image under ``PeriodicOutside``."""
+    point, lower, upper = floats(address, 0), limit(frame, LOWER), limit(frame, UPPER)
+    for j in range(frame.dim):
+        if not lower[j] <= point[j] <= upper[j]:
+            point[j] = _clipped(wrap(frame, j, point[j]), lower[j], upper[j])
 
 
 @kernel
