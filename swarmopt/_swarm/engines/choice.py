@@ -34,11 +34,12 @@ def make_engine(swarm: Swarm, case: Case, *, compiled: bool = False) -> NumpyEng
         from swarmopt._swarm.engines.mpfr_engine import MpfrEngine
 
         return MpfrEngine(swarm, case)
-    kind = NumpyEngine
+    kind: type[NumpyEngine] = NumpyEngine
     if (compiled or context.settings.backend == "numba") and _has_jit() and can_run("numba", case):
         from swarmopt._swarm.engines.numba_engine import NumbaEngine
+        from swarmopt._swarm.engines.numba_loop import NumbaLoopEngine
 
-        kind = NumbaEngine
+        kind = NumbaLoopEngine if can_run("compiled loop", case) else NumbaEngine
     return RankEngine(swarm, case, kind) if _is_split(case) else kind(swarm, case)
 
 

@@ -7,9 +7,9 @@ import functools
 from collections.abc import Iterator
 from typing import Any
 
-import numba
 import numpy as np
 
+from swarmopt import protocols
 from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines import compiled_nearest, twins
@@ -39,7 +39,7 @@ _TERMS_PER_NUMBER = 40
 
 
 class NumbaEngine(NumpyEngine):
-    """Moves the particles in kernels and, where the table allows, runs whole iterations there."""
+    """Moves, evaluates and remembers in kernels, which it calls one by one."""
 
     def __init__(self, swarm: Swarm, case: Case) -> None:
         functions, parts = case.context.functions, case.parts
@@ -137,14 +137,6 @@ class NumbaEngine(NumpyEngine):
             link_threads(self._frame)
         return entry(iterations.move_together, (FRAME, INDEX, INDEX))
 
-    @functools.cached_property
-    def _lead(self) -> int:
-        if self._is_nearest:
-            shape, k = self.swarm.positions.shape, int(self.parts.topology.k)
-            return compiled_nearest.link_leaders(self._frame, shape, k)
-        is_global = self.parts.neighbors is None
-        return link(iterations.lead_globally if is_global else iterations.lead_locally)
-
     def _link_generator(self) -> None:
         interface = self.swarm.rng.bit_generator.ctypes
         self._frame.set(generator=interface.state_address)
@@ -218,98 +210,7 @@ class NumbaEngine(NumpyEngine):
     def _raise_any_failure(self) -> None:
         if self._objective is not None and (row := self._frame.fields["failed_row"]) >= 0:
             self.awaits_values = True
-            point, view = (
-                self.swarm.positions[row, None],
-                getattr(self.parts.boundary, "view", None),
-            )
-            self._objective.raise_failure((view(point, self.swarm.space)[0] if view else point)[0])
-
-    def _iterate(self, count: int, trace: Array) -> None:
-        if not self._stays_in_kernels:
-            super()._iterate(count, trace)
-            return
-        swarm, frame, best, budget = self.swarm, self._frame, self.context.best, self.context.budget
-        record, size = np.append(best.point, best.key[1]), len(swarm)
-        self._bind()
-        frame.bind(record=record, trace=trace, coefficients=self._coefficients(count))
-        frame.set(lead=self._lead, is_traced=len(trace) > 0)
-        frame.set(failed_row=-1, is_idle=False, last_row=size - 1)
-        drive = self._iterate_around_calls if self._objective is None else self._iterate_compiled
-        try:
-            drive(count)
-        finally:  # Ctrl-C or the objective's exception must not lose what was found.
-            best.offer(record[None, :-1], Scores(record[-1:]))
-            done, spent = (
-                int(frame.fields["iteration"]) - swarm.iteration,
-                frame.take_count(EVALUATIONS),
-            )
-            self.last_row = int(frame.fields["last_row"])
-            is_cut = (
-                self.awaits_values or frame.fields["failed_row"] >= 0 or self.last_row < size - 1
-            )
-            turn = done if is_cut else max(0, done - 1)
-            swarm.progress = budget.progress(turn, turn * size)
-            swarm.iteration += done
-            swarm.successes += frame.take_count(SUCCESSES)
-            budget.nit += done
-            budget.nfev += done * size if self._objective is None else spent
-            if is_cut:
-                self.begin_iteration(swarm.progress)
-        self._raise_any_failure()
-        if frame.fields["is_idle"]:
-            self._evaluate_best_again()
-
-    @functools.cached_property
-    def _stays_in_kernels(self) -> bool:
-        """Tell whether the next iterations need nothing of Python but a vectorised objective."""
-        if self._objective is None and (self._is_asynchronous or self._frame.fields["adapt"]):
-            return False
-        # Under maxfev, a schedule depends on how many particles will have been inside.
-        is_foreseen = not (
-            self._is_scheduled and self._skips_outside and self.context.settings.maxfev
-        )
-        return is_foreseen and can_run("compiled loop", self._case)
-
-    def _coefficients(self, count: int) -> Array:
-        """Return a row for each of the next iterations."""
-        of, progress, size = self._twin.coefficients, self.context.budget.progress, len(self.swarm)
-        if not self._is_scheduled:
-            return np.full((count, iterations.COEFFICIENTS), of(0.0), dtype=float)
-        return np.array([of(progress(turn, turn * size)) for turn in range(count)], dtype=float)
-
-    def _iterate_compiled(self, count: int) -> None:
-        objective, frame = self._objective, self._frame
-        assert objective is not None
-        stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
-        frame.set(objective=objective.address, score=link(iterations.score, stage))
-        if self._is_asynchronous:
-            entry(iterations.iterate_singly, driver)(frame.fields, count, objective.call)
-            return
-        # If nobody reads the others' bests, each can be replaced while it is in the cache.
-        is_early = frame.fields["has_leader_tile"] and self._twin.hears_only_leader
-        is_early = is_early and not self.parts.tie_chance
-        frame.set(advance=link(iterations.advance, stage), remembers_early=is_early)
-        if self._objective_threads > 1:
-            more = numba.types.Tuple([objective.call_type])
-            frame.set(advance_in_threads=link(iterations.in_threads, (*STAGE, more)))
-            if not is_early:
-                link_threads(frame)
-        iterate = entry(iterations.iterate, driver)
-        with_threads(frame, self._objective_threads, iterate, count, objective.call)
-
-    def _iterate_around_calls(self, count: int) -> None:
-        swarm, evaluate = self.swarm, self.context.functions.batch_values
-        move, settle, size = self._mover(), entry(iterations.settle, (FRAME,)), len(swarm)
-
-        def iterate(fields: Any) -> None:
-            for _ in range(count):
-                move(fields, 0, size)
-                self.awaits_values = True
-                if (values := evaluate(swarm.positions)) is None:
-                    return
-                self.awaits_values = False
-                swarm.values[...] = values
-                if settle(fields):
-                    return
-
-        with_threads(self._frame, self.threads, iterate)
+            point = self.swarm.positions[row, None]
+            if view := protocols.method(self.parts.boundary, "view"):
+                point = view(point, self.swarm.space)[0]
+            self._objective.raise_failure(point[0])

@@ -1,0 +1,121 @@
+"""The Numba engine for parts that need no Python between two iterations."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numba
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._swarm.engines import compiled_nearest
+from swarmopt._swarm.engines.kernels import iterations
+from swarmopt._swarm.engines.kernels.frame import (
+    EVALUATIONS,
+    FRAME,
+    INDEX,
+    STAGE,
+    SUCCESSES,
+    entry,
+    link,
+)
+from swarmopt._swarm.engines.numba_engine import NumbaEngine
+from swarmopt._swarm.engines.threads import link_threads, with_threads
+from swarmopt.protocols import Array
+
+
+class NumbaLoopEngine(NumbaEngine):
+    """Runs many iterations in one kernel, or in two around a vectorised objective."""
+
+    def _iterate(self, count: int, trace: Array) -> None:
+        if self._needs_python():
+            super()._iterate(count, trace)
+            return
+        frame, best = self._frame, self.context.best
+        record = np.append(best.point, best.key[1])
+        self._bind()
+        frame.bind(record=record, trace=trace, coefficients=self._coefficients(count))
+        frame.set(lead=self._lead, is_traced=len(trace) > 0)
+        frame.set(failed_row=-1, is_idle=False, last_row=len(self.swarm) - 1)
+        drive = self._iterate_around_calls if self._objective is None else self._iterate_compiled
+        try:
+            drive(count)
+        finally:  # Ctrl-C or the objective's exception must not lose what was found.
+            best.offer(record[None, :-1], Scores(record[-1:]))
+            self._count_work()
+        self._raise_any_failure()
+        if frame.fields["is_idle"]:
+            self._evaluate_best_again()
+
+    def _needs_python(self) -> bool:
+        if self._objective is None:
+            return self._is_asynchronous or bool(self._frame.fields["adapt"])
+        # Under maxfev, a schedule depends on how many particles will have been inside.
+        return self._is_scheduled and self._skips_outside and bool(self.context.settings.maxfev)
+
+    def _count_work(self) -> None:
+        swarm, frame, budget, size = self.swarm, self._frame, self.context.budget, len(self.swarm)
+        done = int(frame.fields["iteration"]) - swarm.iteration
+        self.last_row = int(frame.fields["last_row"])
+        is_cut = self.awaits_values or frame.fields["failed_row"] >= 0 or self.last_row < size - 1
+        turn = done if is_cut else max(0, done - 1)
+        swarm.progress = budget.progress(turn, turn * size)
+        swarm.iteration += done
+        swarm.successes += frame.take_count(SUCCESSES)
+        budget.nit += done
+        budget.nfev += done * size if self._objective is None else frame.take_count(EVALUATIONS)
+        if is_cut:  # The general loop goes on with this iteration.
+            self.begin_iteration(swarm.progress)
+
+    @functools.cached_property
+    def _lead(self) -> int:
+        if self._is_nearest:
+            shape, k = self.swarm.positions.shape, int(self.parts.topology.k)
+            return compiled_nearest.link_leaders(self._frame, shape, k)
+        is_global = self.parts.neighbors is None
+        return link(iterations.lead_globally if is_global else iterations.lead_locally)
+
+    def _coefficients(self, count: int) -> Array:
+        """Return a row for each of the next iterations."""
+        of, progress, size = self._twin.coefficients, self.context.budget.progress, len(self.swarm)
+        if not self._is_scheduled:
+            return np.full((count, iterations.COEFFICIENTS), of(0.0), dtype=float)
+        return np.array([of(progress(turn, turn * size)) for turn in range(count)], dtype=float)
+
+    def _iterate_compiled(self, count: int) -> None:
+        objective, frame = self._objective, self._frame
+        assert objective is not None
+        stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
+        frame.set(objective=objective.address, score=link(iterations.score, stage))
+        if self._is_asynchronous:
+            entry(iterations.iterate_singly, driver)(frame.fields, count, objective.call)
+            return
+        # If nobody reads the others' bests, each can be replaced while it is in the cache.
+        is_early = frame.fields["has_leader_tile"] and self._twin.hears_only_leader
+        is_early = is_early and not self.parts.tie_chance
+        frame.set(advance=link(iterations.advance, stage), remembers_early=is_early)
+        if self._objective_threads > 1:
+            more = numba.types.Tuple([objective.call_type])
+            frame.set(advance_in_threads=link(iterations.in_threads, (*STAGE, more)))
+            if not is_early:
+                link_threads(frame)
+        iterate = entry(iterations.iterate, driver)
+        with_threads(frame, self._objective_threads, iterate, count, objective.call)
+
+    def _iterate_around_calls(self, count: int) -> None:
+        swarm, evaluate = self.swarm, self.context.functions.batch_values
+        move, settle, size = self._mover(), entry(iterations.settle, (FRAME,)), len(swarm)
+
+        def iterate(fields: Any) -> None:
+            for _ in range(count):
+                move(fields, 0, size)
+                self.awaits_values = True
+                if (values := evaluate(swarm.positions)) is None:
+                    return
+                self.awaits_values = False
+                swarm.values[...] = values
+                if settle(fields):
+                    return
+
+        with_threads(self._frame, self.threads, iterate)
