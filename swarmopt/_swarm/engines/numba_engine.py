@@ -32,8 +32,8 @@ from swarmopt.boundaries import InfiniteOutside
 from swarmopt.protocols import Array
 from swarmopt.topologies.nearest import nearest
 
-# A tile's velocities, leaders and limits stay in the first-level cache between the stages.
-_TILE_NUMBERS = 400
+# A tile's velocities, leaders and limits stay in the cache between the stages.
+_TILE_NUMBERS = 1000
 # So many terms of a distance take as long as moving one coordinate.
 _TERMS_PER_NUMBER = 40
 

@@ -24,6 +24,9 @@ from swarmopt._swarm.engines.numba_engine import NumbaEngine
 from swarmopt._swarm.engines.threads import link_threads, with_threads
 from swarmopt.protocols import Array
 
+# A larger swarm does not stay in the caches from one iteration to the next.
+_CACHED_NUMBERS = 200_000
+
 
 class NumbaLoopEngine(NumbaEngine):
     """Runs many iterations in one kernel, or in two around a vectorised objective."""
@@ -95,6 +98,7 @@ class NumbaLoopEngine(NumbaEngine):
         is_early = frame.fields["has_leader_tile"] and self._twin.hears_only_leader
         is_early = is_early and not self.parts.tie_chance
         frame.set(advance=link(iterations.advance, stage), remembers_early=is_early)
+        frame.set(prefetches=self.swarm.positions.size > _CACHED_NUMBERS)
         if self._objective_threads > 1:
             more = numba.types.Tuple([objective.call_type])
             frame.set(advance_in_threads=link(iterations.in_threads, (*STAGE, more)))

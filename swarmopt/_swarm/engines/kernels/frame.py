@@ -37,7 +37,7 @@ _COUNTS = (
 )  # fmt: skip
 _SWITCHES = (
     "has_one_leader", "has_leader_tile", "remembers_early", "skips_outside", "include_self",
-    "is_traced", "is_over", "is_idle",
+    "is_traced", "is_over", "is_idle", "prefetches",
 )  # fmt: skip
 _LAYOUT = np.dtype(
     [(name, np.intp) for name in (*_ARRAYS, *_KERNELS, *_COUNTS, *_SWITCHES)]

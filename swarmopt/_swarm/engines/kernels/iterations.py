@@ -31,6 +31,7 @@ from swarmopt._swarm.engines.kernels.native import (
     integers,
     kernel,
     load,
+    prefetch,
     run,
     store,
     untyped,
@@ -48,7 +49,7 @@ def _move_tile(frame: Any, thread: int, first: int, last: int) -> None:
 
 @helper
 def _tile_end(frame: Any, first: int, last: int) -> Any:
-    """A tile stays in the first-level cache from stage to stage, and lies on one page."""
+    """A tile stays in the cache from stage to stage, and lies on one page."""
     if frame.pages_per_iteration > 1:
         last = min(last, first + frame.page_rows - (first + frame.offset) % frame.page_rows)
     return min(first + frame.tile_rows, last)
@@ -147,6 +148,15 @@ def _is_inside(frame: Any, point: Any) -> Any:
     return is_inside
 
 
+@helper
+def _prefetch_row(frame: Any, row: int) -> None:
+    """Let the next tile come from memory while the objective computes."""
+    for at in range(8 * row * frame.dim, 8 * (row + 1) * frame.dim, 64):
+        prefetch(frame.x + at)
+        prefetch(frame.v + at)
+        prefetch(frame.p + at)
+
+
 @kernel
 def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     """Evaluate rows. If the objective raises, note the row and stop."""
@@ -158,6 +168,8 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
         rows = counted = min(frame.tile_rows, last - first)
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
         for i in range(rows):
+            if frame.prefetches:
+                _prefetch_row(frame, first + rows + i)
             point = floats(copies, i * dim)
             if skips_outside and not _is_inside(frame, point):
                 values[first + i] = math.inf

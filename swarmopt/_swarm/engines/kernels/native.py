@@ -97,6 +97,21 @@ def untyped(_: Any, record: Any) -> Any:
     return types.voidptr(record), generate
 
 
+@intrinsic
+def prefetch(_: Any, address: Any) -> Any:
+    """Ask for a cache line. Any address is harmless."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        number = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, number, number, number])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        pointer = builder.inttoptr(values[0], cgutils.voidptr_t)
+        builder.call(function, [pointer, number(0), number(2), number(1)])  # Read, L2, data.
+        return context.get_dummy_value()
+
+    return types.none(address), generate
+
+
 def _call(context: Any, builder: Any, address: Any, returns: Any, kinds: Any, packed: Any) -> Any:
     convention = context.call_conv
     target = builder.inttoptr(address, convention.get_function_type(returns, kinds).as_pointer())
