@@ -141,14 +141,14 @@ def report(runs, size, dim, iterations, rounds):
 
 def variants():
     runs = {name: ours("numba", rosenbrock, **settings) for name, settings in VARIANTS.items()}
-    report({"pygmo": run_pygmo, **runs}, 200, 30, 100, 5)
+    report({"pygmo": run_pygmo, **runs}, 200, 30, 100, 20)
     for iterations in (200, 1000):
-        report({"pygmo": run_pygmo, "Clip": runs["Clip"]}, 40, 10, iterations, 20)
+        report({"pygmo": run_pygmo, "Clip": runs["Clip"]}, 40, 10, iterations, 60)
 
 
 def published():
     runs = {"C": plain_c(), "Numba backend": ours("numba", rosenbrock, **PUBLISHED)}
-    for shape in [(200, 30, 100, 15), (1000, 50, 200, 3), (20_000, 100, 20, 2)]:
+    for shape in [(200, 30, 100, 30), (1000, 50, 200, 3), (20_000, 100, 20, 2)]:
         report(runs, *shape)
     numpy_run = {"NumPy backend": ours("numpy", rosenbrock, **PUBLISHED)}
     each = nanoseconds(numpy_run, 200, 30, 100, 3)["NumPy backend"] * 30 / 1000

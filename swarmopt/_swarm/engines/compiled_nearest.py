@@ -15,7 +15,7 @@ def by_pairs(points: Array, k: int, own: Array, threads: int = 1) -> Array:
     frame = Frame(threads)
     table = _prepare(frame, np.ascontiguousarray(points), k, len(own))
     frame.set(n_particles=len(points), dim=points.shape[1], first_row=own[0])
-    entry(distances.transpose, (FRAME,))(frame.fields)
+    entry(distances.transpose, (FRAME,))(frame.memory)
     run_stage(frame, threads, distances.find_nearest, slice(own[0], own[-1] + 1))
     return table[:, 1:]
 

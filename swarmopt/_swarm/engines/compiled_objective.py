@@ -46,7 +46,7 @@ class CompiledObjective:
         frame.bind(x=np.ascontiguousarray(points, dtype=np.float64), values=values)
         frame.bind(scratch=np.empty(dim))
         entry(iterations.score, (*STAGE, self.call_type))(
-            frame.fields, 0, 0, len(points), self.call
+            frame.memory, 0, 0, len(points), self.call
         )
         if frame.fields["failed_row"] >= 0:
             self.raise_failure(points[frame.fields["failed_row"]])

@@ -93,7 +93,7 @@ class NumbaEngine(NumpyEngine):
             super().publish()
         else:
             frame.bind(best_values=swarm.best_values, leaders=np.asarray(swarm.leader_indices))
-            entry(iterations.lead_locally)(frame.fields, 0, 0, len(swarm))
+            entry(iterations.lead_locally)(frame.memory, 0, 0, len(swarm))
 
     def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
         """Return some rows of the table of nearest neighbours."""
@@ -114,7 +114,7 @@ class NumbaEngine(NumpyEngine):
     def _new_frame(self) -> Frame:
         swarm, streams, neighbors = self.swarm, self.swarm.streams, self.parts.neighbors
         dim, frame = swarm.space.dim, Frame(self.threads)
-        tile_rows = max(1, min(_TILE_NUMBERS // dim, len(swarm)))
+        tile_rows = 1 if self._is_asynchronous else max(1, min(_TILE_NUMBERS // dim, len(swarm)))
         frame.set(
             rows=len(swarm), dim=dim, tile_rows=tile_rows, n_particles=streams.n_particles,
             offset=streams.offset, page_rows=streams.page_rows, move_key=streams.channel_key(0),
@@ -175,7 +175,7 @@ class NumbaEngine(NumpyEngine):
             self._twin.bind_block(block)
             for row in range(block.rows.start, block.rows.stop):
                 self._bind()
-                move(self._frame.fields, 0, row, row + 1)
+                move(self._frame.memory, 0, row, row + 1)
                 yield row
 
     def _end_iteration(self) -> None:
@@ -192,7 +192,7 @@ class NumbaEngine(NumpyEngine):
         frame = self._frame
         frame.set(objective=objective.address, failed_row=-1)
         score = entry(iterations.score, (*STAGE, objective.call_type))
-        score(frame.fields, 0, 0, len(self.swarm), objective.call)
+        score(frame.memory, 0, 0, len(self.swarm), objective.call)
         spent = frame.take_count(EVALUATIONS)
         self._raise_any_failure()
         self.context.budget.nfev += spent

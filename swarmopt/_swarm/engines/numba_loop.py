@@ -92,7 +92,7 @@ class NumbaLoopEngine(NumbaEngine):
         stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
         frame.set(objective=objective.address, score=link(iterations.score, stage))
         if self._is_asynchronous:
-            entry(iterations.iterate_singly, driver)(frame.fields, count, objective.call)
+            entry(iterations.iterate_singly, driver)(frame.memory, count, objective.call)
             return
         # If nobody reads the others' bests, each can be replaced while it is in the cache.
         is_early = frame.fields["has_leader_tile"] and self._twin.hears_only_leader
@@ -111,15 +111,15 @@ class NumbaLoopEngine(NumbaEngine):
         swarm, evaluate = self.swarm, self.context.functions.batch_values
         move, settle, size = self._mover(), entry(iterations.settle, (FRAME,)), len(swarm)
 
-        def iterate(fields: Any) -> None:
+        def iterate(memory: Any) -> None:
             for _ in range(count):
-                move(fields, 0, size)
+                move(memory, 0, size)
                 self.awaits_values = True
                 if (values := evaluate(swarm.positions)) is None:
                     return
                 self.awaits_values = False
                 swarm.values[...] = values
-                if settle(fields):
+                if settle(memory):
                     return
 
         with_threads(self._frame, self.threads, iterate)

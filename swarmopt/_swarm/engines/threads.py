@@ -53,7 +53,7 @@ def link_threads(frame: Frame) -> None:
 def run_stage(frame: Frame, threads: int, stage: Any, rows: slice) -> None:
     """Run one stage on some rows."""
     if threads == 1:
-        entry(stage)(frame.fields, 0, rows.start, rows.stop)
+        entry(stage)(frame.memory, 0, rows.start, rows.stop)
         return
     link_threads(frame)
     with_threads(frame, threads, entry(iterations.on_rows), link(stage), rows.start, rows.stop)
@@ -64,17 +64,17 @@ def with_threads(frame: Frame, threads: int, work: Callable[..., Any], *argument
     fields = frame.fields
     if threads == 1 or not _pool.acquire(blocking=False):
         fields["threads"] = 1
-        work(fields, *arguments)
+        work(frame.memory, *arguments)
         return
     try:
         fields["threads"] = threads
         if threads == numba.config.NUMBA_NUM_THREADS:
-            work(fields, *arguments)
+            work(frame.memory, *arguments)
             return
         before = numba.get_num_threads()
         numba.set_num_threads(min(threads, before))
         try:
-            work(fields, *arguments)
+            work(frame.memory, *arguments)
         finally:
             numba.set_num_threads(before)
     finally:

@@ -143,7 +143,7 @@ def link_move(parts: Parts, swarm: Swarm, frame: Frame) -> Twin:
     limits = _limits(swarm.space, clamp or 0.0)
     frame.bind(
         stages=np.array([link(stage) for stage in stages], dtype=np.intp),
-        limits=np.tile(limits, frame.fields["tile_rows"]),
+        limits=limits[:, None].repeat(frame.fields["tile_rows"], axis=1),
     )
     frame.set(stage_count=len(stages))
     return twin

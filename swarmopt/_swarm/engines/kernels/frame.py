@@ -58,7 +58,9 @@ class Frame:
     """Owns the record, and keeps alive the arrays that it points to."""
 
     def __init__(self, threads: int = 1) -> None:
-        self.fields: Any = np.zeros(1, _LAYOUT)[0]
+        self.memory = np.zeros(_LAYOUT.itemsize, dtype=np.uint8)
+        """What an ``entry`` takes. The record itself would describe its fields at every call."""
+        self.fields: Any = self.memory.view(_LAYOUT)[0]
         self._arrays: dict[str, Array] = {}
         self._tallies = np.zeros((threads, TALLY_SIZE), dtype=np.intp)
         self.bind(tallies=self._tallies)
