@@ -17,8 +17,17 @@ __all__ = ["History", "ProgressBar"]
 class History:
     """Record the best point at the start, after every ``every`` iterations, and at the end.
 
-    With ``swarm=True`` the particles' positions are recorded too. A new run starts a new record.
+    A new run starts a new record.
 
+    Parameters
+    ----------
+    every : int
+        The iterations from one entry to the next.
+    swarm : bool
+        Record the particles' ``positions`` too.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> history = History(every=5)
     >>> _ = PSO(rng=0, maxiter=12).optimize(lambda x: x @ x, [1.0, 2.0], callback=history)
@@ -91,7 +100,20 @@ class History:
 
 
 class ProgressBar:
-    """Show the spent share of the budget and the best value. Keywords go to ``tqdm``."""
+    """Show the spent share of the budget and the best value, in a terminal or a notebook.
+
+    It needs the extra ``progress``.
+
+    Parameters
+    ----------
+    **options
+        Keywords for ``tqdm``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> _ = PSO(maxfev=100).optimize(lambda x: x @ x, [1.0, 2.0], callback=ProgressBar(leave=False))
+    """
 
     _FORMAT = "{l_bar}{bar}| {elapsed}<{remaining}{postfix}"
 

@@ -29,7 +29,17 @@ _TAIL_BYTES = 2**20
 
 
 class CommandError(RuntimeError):
-    """The program failed, or printed no value. The message quotes its last lines."""
+    """The program failed, or printed no value. The message quotes its last lines.
+
+    Examples
+    --------
+    >>> import sys
+    >>> try:
+    ...     Command([sys.executable, "-c", "raise SystemExit(3)"])([1.0])
+    ... except CommandError as error:
+    ...     print("failed")
+    failed
+    """
 
 
 class Command:

@@ -3,6 +3,17 @@
 Floats and float arrays go to NumPy. A ``gmpy2.mpfr``, or an object array that holds one, is
 computed at the precision of gmpy2's current context. gmpy2 is never imported here.
 
+- Angles: ``sin``, ``cos``, ``tan``, ``sinh``, ``cosh``, ``tanh``, their six ``arc`` inverses,
+  ``arctan2`` and ``hypot``.
+- Powers: ``exp``, ``exp2``, ``expm1``, ``log``, ``log2``, ``log10``, ``log1p``, ``logaddexp``,
+  ``sqrt``, ``cbrt``, ``square`` and ``power``.
+- Others: ``abs``, ``sign``, ``floor``, ``ceil``, ``trunc``, ``rint``, ``minimum``, ``maximum``,
+  ``isfinite`` and ``isnan``.
+- Constants: ``pi``, ``e``, ``inf`` and ``nan``. The first two are not floats: they take the
+  precision of what they meet, and so does a mix such as ``sqrt(2 * pi)``.
+
+Numba cannot compile these; use NumPy in an ``njit`` objective.
+
 >>> import numpy as np
 >>> from swarmopt.math import cos, pi
 >>> cos(2 * pi * np.array([0.5, 1.0]))
@@ -164,9 +175,24 @@ def _from_gmpy2(name: str, *operands: Any) -> Any:
 def constant(value: Any, like: Any = None) -> Any:
     """Read a decimal, such as ``"0.2"``, without first rounding it to a double.
 
-    With ``like``, return an mpfr at the working precision if ``like`` holds one, else a float.
-    Without, return a constant that adapts as ``pi`` does. A float counts as the decimal it shows.
+    A float literal is a double at any precision. So write ``constant("0.2") * x`` or ``x / 5`` for
+    ``0.2 * x``, and ``sqrt(constant(2))`` for ``sqrt(2)``.
 
+    Parameters
+    ----------
+    value : str or number
+        The decimal. A float counts as the decimal that it shows.
+    like : array_like, optional
+        A number or array whose kind to take.
+
+    Returns
+    -------
+    number
+        With ``like``, an mpfr at the working precision if ``like`` holds one, and else a float.
+        Without, a constant that takes the precision of what it meets, as ``pi`` does.
+
+    Examples
+    --------
     >>> constant("0.2", like=np.ones(3))
     0.2
     """

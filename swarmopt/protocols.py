@@ -54,6 +54,16 @@ class Policy(Protocol):
     refuse a problem), ``moves_singly`` (a ``rowwise`` update gets one particle at a time, after
     the earlier ones have moved), and ``with_topology(topology)`` (the policy to run, once the
     topology is known).
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> class SocialOnly:
+    ...     def update(self, swarm):
+    ...         pulls = 2 * swarm.rng.random(swarm.positions.shape)
+    ...         return 0.6 * swarm.velocities + pulls * (swarm.leaders - swarm.positions)
+    >>> PSO(SocialOnly(), rng=0).optimize(lambda x: abs(x[0] - 2), bounds=[(-5, 5)]).x.round(2)
+    array([2.])
     """
 
     def update(self, swarm: Swarm, /) -> Array:
@@ -64,6 +74,14 @@ class Strategy(Protocol):
     """The settings of a search that is not a velocity rule. It goes wherever a policy goes.
 
     Optional attributes, as for ``Policy``: ``bounds``, ``integrality`` and ``check_space(space)``.
+
+    The example of ``Search`` is a whole strategy.
+
+    Examples
+    --------
+    >>> class Careful:
+    ...     def start(self, space, rng):
+    ...         return Cloud(space.starts[0], space.widths / 100, rng)  # A Search of your own.
     """
 
     @abstractmethod
@@ -77,6 +95,20 @@ class Search(Protocol):
     Optional: ``done``, an attribute that turns true when the start has nothing left to find;
     ``reach``, how much lower its best value may yet go, by which a portfolio ends a start that
     cannot catch up; and ``close()``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> class Sampling:
+    ...     def start(self, space, rng):
+    ...         self.space, self.rng = space, rng
+    ...         return self
+    ...     def ask(self):
+    ...         return self.rng.uniform(self.space.lower, self.space.upper, (20, self.space.dim))
+    ...     def tell(self, points, scores):
+    ...         self.done = scores.values.min() < 0.01
+    >>> PSO(Sampling(), rng=0).optimize(lambda x: abs(x[0] - 2), bounds=[(-5, 5)]).fun < 0.01
+    True
     """
 
     def ask(self) -> ArrayLike:
@@ -92,6 +124,17 @@ class Topology(Protocol):
     Optional: ``links(swarm)``, for the policies that need whole neighbourhoods. It returns
     ``(starts, sizes, members)``: particle i hears ``sizes[i]`` members from ``starts[i]`` on,
     itself among them.
+
+    Examples
+    --------
+    >>> class TopFive:
+    ...     def leaders(self, swarm):
+    ...         return swarm.rng.choice(swarm.ranks.argsort()[:5], len(swarm))
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), topology=TopFive(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def leaders(self, swarm: Swarm, /) -> Array | int:
@@ -99,7 +142,19 @@ class Topology(Protocol):
 
 
 class StaticTopology(Protocol):
-    """Neighbourhoods that never change."""
+    """Neighbourhoods that never change.
+
+    Examples
+    --------
+    >>> class OneWay:
+    ...     def neighbors(self, n):
+    ...         return np.array([(i, (i + 1) % n) for i in range(n)])
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), topology=OneWay(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def neighbors(self, n_particles: int, /) -> Array:
         """Return one row of indices per particle. On a tie the earlier column leads."""
@@ -110,6 +165,17 @@ class Boundary(Protocol):
 
     Optional attribute: ``velocity``, a factor for their velocities (default 0) or a
     ``VelocityAdjustment``.
+
+    Examples
+    --------
+    >>> class Anywhere:
+    ...     def repair(self, outside, lower, upper, rng):
+    ...         return rng.uniform(lower, upper)
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Anywhere(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def repair(
@@ -119,7 +185,21 @@ class Boundary(Protocol):
 
 
 class StepBoundary(Protocol):
-    """A boundary rule that sees whole steps. ``velocity`` is optional, as for ``Boundary``."""
+    """A boundary rule that sees whole steps. ``velocity`` is optional, as for ``Boundary``.
+
+    Examples
+    --------
+    >>> class Stay:
+    ...     def confine(self, positions, velocities, space, rng):
+    ...         ends = positions + velocities
+    ...         left = ends != space.clip(ends)
+    ...         return np.where(left, positions, ends), left
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Stay(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def confine(
         self, positions: Array, velocities: Array, space: Space, rng: np.random.Generator, /
@@ -131,7 +211,19 @@ class StepBoundary(Protocol):
 
 
 class OpenBoundary(Protocol):
-    """A boundary rule that lets particles leave the box."""
+    """A boundary rule that lets particles leave the box.
+
+    Examples
+    --------
+    >>> class ScoreAtWall:
+    ...     def view(self, positions, space):
+    ...         return space.clip(positions), None
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=ScoreAtWall(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def view(self, positions: Array, space: Space, /) -> tuple[Array, Array | None]:
         """Return the point to evaluate for each position, and a mask of the rows that count.
@@ -141,7 +233,20 @@ class OpenBoundary(Protocol):
 
 
 class VelocityAdjustment(Protocol):
-    """What becomes of the velocities that a boundary rule marks."""
+    """What becomes of the velocities that a boundary rule marks.
+
+    Examples
+    --------
+    >>> from swarmopt.boundaries import Clip
+    >>> class Bounce:
+    ...     def adjust(self, velocities, steps, rng):
+    ...         return -steps
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Clip(Bounce()), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def adjust(self, velocities: Array, steps: Array, rng: np.random.Generator, /) -> Array:
         """Return new velocities, given the old ones and the steps that were really taken."""
@@ -152,6 +257,17 @@ class Initializer(Protocol):
 
     Optional: ``low`` and ``high`` (a start region), ``velocities(swarm)``,
     ``check_size(n_particles, dim)`` (to refuse a swarm), and ``detour(swarm, scores)``.
+
+    Examples
+    --------
+    >>> class Gaussian:
+    ...     def positions(self, swarm):
+    ...         return swarm.rng.normal(3, 1, swarm.positions.shape)
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), init=Gaussian(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def positions(self, swarm: Swarm, /) -> Array:
@@ -159,7 +275,19 @@ class Initializer(Protocol):
 
 
 class ConstraintHandling(Protocol):
-    """How a swarm ranks points that break constraints."""
+    """How a swarm ranks points that break constraints.
+
+    Examples
+    --------
+    >>> class ViolationFirst:
+    ...     def keys(self, scores, swarm):
+    ...         return scores.keys()
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> pso = PSO(LBest(), constraint_handling=ViolationFirst(), rng=0, maxiter=100)
+    >>> pso.optimize(lambda x: x[0], bounds=[(-5, 5)], constraints=lambda x: 2 - x[0]).x.round(3)
+    array([2.])
+    """
 
     def keys(self, scores: Scores, swarm: Swarm, /) -> tuple[Array, Array]:
         """Return two sort keys free of NaN: the first decides, and the second breaks its ties."""
@@ -277,6 +405,24 @@ def rowwise(implementation: Method) -> Method:
     """Mark a policy's ``update`` or a method of an initialiser as fit for a few rows at a time.
 
     The mark sits on the method, so a subclass that overrides the method loses it.
+
+    Parameters
+    ----------
+    implementation : callable
+        A method in which each row depends only on its own data and its leader. It should draw
+        with ``swarm.uniform_pair()``, whose numbers do not depend on the blocks.
+
+    Returns
+    -------
+    callable
+        The same method, marked.
+
+    Examples
+    --------
+    >>> class Drift:
+    ...     @rowwise
+    ...     def update(self, swarm):
+    ...         return swarm.uniform_pair()[0] * swarm.to_leaders()
     """
     implementation.rowwise = True  # type: ignore[attr-defined]
     return implementation

@@ -21,6 +21,15 @@ Coefficient: TypeAlias = float | Callable[[float], float]
 class Linear:
     """``start + (end - start) * progress``.
 
+    Any function of ``progress`` alone is a schedule too. It may be called ahead of time, or twice.
+
+    Parameters
+    ----------
+    start, end : float
+        The values at the start of the run, and when its budget is spent.
+
+    Examples
+    --------
     >>> Linear(0.9, 0.4)(0.5)
     0.65
     """
@@ -40,6 +49,13 @@ class Linear:
 class Geometric:
     """``start * (end / start) ** progress``.
 
+    Parameters
+    ----------
+    start, end : float
+        The values at the start of the run, and when its budget is spent.
+
+    Examples
+    --------
     >>> Geometric(1.0, 0.25)(0.5)
     0.5
     """

@@ -44,11 +44,30 @@ def minimize(
 ) -> Result:
     """Minimise ``fun``; call it directly, or give it to SciPy as ``method=``.
 
-    Every setting of ``PSO`` and every argument of ``PSO.optimize`` may be given in ``options`` or
-    as a keyword, and so may ``disp``, which prints the outcome. ``method`` is a policy. Hessians
-    are not used. As in SciPy, an unknown option draws a warning, and an ``x0`` outside the bounds
-    is moved onto them, which callers such as ``basinhopping`` rely on.
+    Parameters
+    ----------
+    fun, x0, args, jac, bounds, constraints, callback
+        As for ``PSO.optimize``. As in SciPy, an ``x0`` outside the bounds is moved onto them,
+        which callers such as ``basinhopping`` rely on.
+    method : policy, optional
+        By default ``Auto()``.
+    hess, hessp
+        Not used.
+    tol : float, optional
+        As for ``PSO``.
+    options : dict, optional
+        Any setting of ``PSO`` or argument of ``PSO.optimize``, and ``disp``, which prints the
+        outcome. An unknown one draws a warning.
+    **keywords
+        Further options.
 
+    Returns
+    -------
+    Result
+        The best point found.
+
+    Examples
+    --------
     >>> import scipy.optimize
     >>> result = scipy.optimize.minimize(
     ...     scipy.optimize.rosen, [-1.2, 1.0], method=minimize, options={"rng": 0}

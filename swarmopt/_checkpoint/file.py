@@ -24,7 +24,18 @@ _MOST_EXPANSION = 200  # We never compress, but a user may have.
 
 
 class CheckpointError(ValueError):
-    """A file from which this run cannot continue. The file is left as it is."""
+    """A file from which this run cannot continue. The file is left as it is.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> _ = PSO(maxfev=9).optimize(sum, bounds=[(0, 1)], checkpoint="run.ckpt")
+    >>> try:
+    ...     PSO(maxfev=9).optimize(sum, bounds=[(0, 2)], checkpoint="run.ckpt")
+    ... except CheckpointError:
+    ...     print("refused")
+    refused
+    """
 
 
 class Contents(NamedTuple):

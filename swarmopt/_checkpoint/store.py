@@ -7,7 +7,7 @@ import os
 import sqlite3
 import warnings
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, MISSING, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,18 @@ class Checkpoint(Options):
     """Where and how a run saves itself. A bare ``path`` stands for ``Checkpoint(path)``.
 
     {parameters}
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> saved = Checkpoint("run.ckpt", interval=60)
+    >>> for limit in (100, 150):
+    ...     result = PSO(maxfev=limit, rng=0).optimize(sum, bounds=[(0, 1)] * 2, checkpoint=saved)
+    >>> result.nfev
+    150
     """
 
-    path: str | os.PathLike[str]
+    path: str | os.PathLike[str] = option("The file.", MISSING)
     _: KW_ONLY
     interval: float | None = option(
         "Seconds between saves. By default 2, or 200 times as long as the last save took.",

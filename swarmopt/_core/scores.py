@@ -40,7 +40,16 @@ class Columns(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Scores:
-    """One row per point. Values are to be minimised, whatever the user's sign."""
+    """One row per point. Values are to be minimised, whatever the user's sign.
+
+    You do not make one; a search and a constraint handling get it. ``residuals`` has a column for
+    each constraint, and ``columns.excess(residuals)`` gives their violations.
+
+    Examples
+    --------
+    >>> Scores(np.array([3.0, np.nan, 1.0])).best()
+    2
+    """
 
     values: Array
     violations: Array | None = None

@@ -21,18 +21,40 @@ START_CHANNEL = 2**32  # Far from the channels that policies count up from 0.
 class Swarm(Stateful):
     """The particles, one per row, with points flattened and values to be minimised.
 
-    Attributes:
-        positions, velocities, best_positions: Arrays of shape (particles, variables).
-        values, best_values: The value at each position and at each personal best. A best value is
-            infinite until the particle has seen a number.
-        ranks: Orders the personal bests, constraints included; lower is better.
-        iteration: The number of finished iterations.
-        progress: The share of the budget that is spent, from 0 to 1.
-        successes: How many personal bests have been replaced since the start.
-        rng: The run's generator.
-        space: The bounds ``lower`` and ``upper``, and ``widths``, a length for each variable.
-        state: A namespace in which parts keep what they need between calls.
-        rows: Which rows of ``whole`` these are; all of them, unless the policy is ``rowwise``.
+    You do not make one; a part's methods get it.
+
+    Attributes
+    ----------
+    positions, velocities, best_positions
+        Arrays of shape (particles, variables).
+    values, best_values
+        The value at each position and at each personal best. A best value is infinite until the
+        particle has seen a number.
+    ranks
+        Orders the personal bests, constraints included; lower is better.
+    iteration
+        The number of finished iterations.
+    progress
+        The share of the budget that is spent, from 0 to 1.
+    successes
+        How many personal bests have been replaced since the start.
+    rng
+        The run's generator.
+    space
+        The bounds ``lower`` and ``upper``, and ``widths``, a length for each variable.
+    state
+        A namespace in which parts keep what they need between calls.
+    rows
+        Which rows of ``whole`` these are; all of them, unless the policy is ``rowwise``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> class Halfway:
+    ...     def update(self, swarm):
+    ...         return (swarm.leaders - swarm.positions) / 2
+    >>> PSO(Halfway(), maxiter=5).optimize(lambda x: x @ x, bounds=[(-5, 5)] * 2).nit
+    5
     """
 
     saved = keys(

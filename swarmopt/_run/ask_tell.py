@@ -40,6 +40,10 @@ def require_manual(settings: CommonSettings, arguments: Arguments) -> None:
 class Run:
     """A run in progress, as returned by ``PSO.start``. A pickled or copied one continues exactly.
 
+    You do not make one; call ``start``.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> run = PSO(rng=0, maxfev=5000).start(bounds=[(-5, 5)] * 2)
     >>> while not run.done:

@@ -19,30 +19,58 @@ from swarmopt._run.stopping import Budget
 class Result(OptimizeResult):
     """What a run found.
 
-    Attributes:
-        x: The best point, in the shape of ``x0``.
-        fun: The value at ``x``, in the user's sign.
-        success: Whether ``x`` is feasible with a finite value, any target was reached, and nobody
-            interrupted the run.
-        status: 0 on success; else 1 (no finite value), 2 (infeasible), 3 (target missed),
-            4 (interrupted), 5 (still running) or 99 (stopped by a callback).
-        stop: The rule that ended the run: "tol", "target", "maxiter", "maxfev", "maxtime",
-            "exhausted", "unbounded", "callback", "interrupt" or "error". None while it goes on.
-        message: The same in words and, on failure, what to try.
-        nit: Finished iterations, not counting the evaluation of the start.
-        nfev: Points evaluated.
-        nfail: Calls that failed, with ``on_error="skip"``.
-        maxcv: The largest constraint violation at ``x``.
-        info: What the ``Evaluation`` at ``x`` brought along, if anything.
-        fun_error: With ``noisy=True``, the standard error of ``fun``. While it is NaN, ``fun`` is
-            a single value, and may be too good.
-        nfev_by_part: Under ``Auto`` or another portfolio, the evaluations of each part, by name.
-        found_by: The name of the part that found ``x``; None if no single part did.
-        xl, funl: With ``n_optima``, the distinct local optima and their values, best first.
-        maximize, feasible: From ``MOPSO``: that argument, and whether ``fun`` is a front, rather
-            than the least faulty point.
-        hypervolume: From ``MOPSO`` with a ``reference_point``, that of the front.
-        precision: The working precision in bits; only in a run with ``precision``.
+    It is a ``scipy.optimize.OptimizeResult``, and shows as a table in a notebook.
+
+    Attributes
+    ----------
+    x
+        The best point, in the shape of ``x0``.
+    fun
+        The value at ``x``, in the user's sign.
+    success
+        Whether ``x`` is feasible with a finite value, any target was reached, and nobody
+        interrupted the run.
+    status
+        0 on success; else 1 (no finite value), 2 (infeasible), 3 (target missed), 4
+        (interrupted), 5 (still running) or 99 (stopped by a callback).
+    stop
+        The rule that ended the run: "tol", "target", "maxiter", "maxfev", "maxtime", "exhausted",
+        "unbounded", "callback", "interrupt" or "error". None while it goes on.
+    message
+        The same in words and, on failure, what to try.
+    nit
+        Finished iterations, not counting the evaluation of the start.
+    nfev
+        Points evaluated.
+    nfail
+        Calls that failed, with ``on_error="skip"``.
+    maxcv
+        The largest constraint violation at ``x``.
+    info
+        What the ``Evaluation`` at ``x`` brought along, if anything.
+    fun_error
+        With ``noisy=True``, the standard error of ``fun``. While it is NaN, ``fun`` is a single
+        value, and may be too good.
+    nfev_by_part
+        Under ``Auto`` or another portfolio, the evaluations of each part, by name.
+    found_by
+        The name of the part that found ``x``; None if no single part did.
+    xl, funl
+        With ``n_optima``, the distinct local optima and their values, best first.
+    maximize, feasible
+        From ``MOPSO``: that argument, and whether ``fun`` is a front, rather than the least
+        faulty point.
+    hypervolume
+        From ``MOPSO`` with a ``reference_point``, that of the front.
+    precision
+        The working precision in bits; only in a run with ``precision``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> result = PSO(maxfev=200, rng=0).optimize(lambda x: (x[0] - 2) ** 2, bounds=[(-5, 5)])
+    >>> result.x.round(3), result.success, result.stop
+    (array([2.]), True, 'maxfev')
     """
 
     x: Any

@@ -1,6 +1,8 @@
 """What happens when a step would take a particle out of the box.
 
 A point on a wall is inside. Sources: the rules are those of HiPPSO (Raß 2020).
+
+A point on a wall is inside. The rules are those of HiPPSO (Raß 2020).
 """
 
 from swarmopt.boundaries.adjustments import ActualStep, RandomBack

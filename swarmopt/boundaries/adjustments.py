@@ -17,7 +17,17 @@ from swarmopt.protocols import Array, VelocityAdjustment
 
 @dataclass(frozen=True)
 class RandomBack:
-    """``v = -r*v``, with r uniform on [0, 1) for each coordinate."""
+    """``v = -r*v``, with r uniform on [0, 1) for each coordinate.
+
+    Examples
+    --------
+    >>> from swarmopt.boundaries import Clip
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Clip(RandomBack()), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def adjust(self, velocities: Array, steps: Array, rng: np.random.Generator) -> Array:
         """Return the velocities turned back and slowed at random."""
@@ -27,7 +37,17 @@ class RandomBack:
 
 @dataclass(frozen=True)
 class ActualStep:
-    """``v = new x - old x``: the velocity is the step that the walls allowed."""
+    """``v = new x - old x``: the velocity is the step that the walls allowed.
+
+    Examples
+    --------
+    >>> from swarmopt.boundaries import Clip
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Clip(ActualStep()), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def adjust(self, velocities: Array, steps: Array, rng: np.random.Generator) -> Array:
         """Return the steps."""

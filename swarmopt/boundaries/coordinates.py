@@ -16,6 +16,17 @@ class Clip:
 
     The default turns the particle back at half speed. With ``velocity=0`` a coordinate in which
     the whole swarm has hit the wall stays there for good.
+
+    Parameters
+    ----------
+    velocity : float, RandomBack, ActualStep or VelocityAdjustment
+        What becomes of the velocities concerned. A number from -1 to 1 is a factor: 1 keeps them,
+        0 stops them, and -1 mirrors them.
+
+    Examples
+    --------
+    >>> Clip().repair(np.array([1.25, -2.25]), np.zeros(2), np.ones(2), None)
+    array([1., 0.])
     """
 
     velocity: float | VelocityAdjustment = -0.5
@@ -34,6 +45,14 @@ class Clip:
 class Reflect:
     """Mirror the coordinate at the walls until it is inside, and scale its velocity.
 
+    Parameters
+    ----------
+    velocity : float, RandomBack, ActualStep or VelocityAdjustment
+        What becomes of the velocities concerned. A number from -1 to 1 is a factor: 1 keeps them,
+        0 stops them, and -1 mirrors them.
+
+    Examples
+    --------
     >>> Reflect().repair(np.array([1.25, -2.25]), np.zeros(2), np.ones(2), None)
     array([0.75, 0.25])
     """

@@ -17,6 +17,14 @@ class InfiniteOutside:
 
     No user function is called for it, and ``nfev`` does not count it. An iteration in which the
     whole swarm is outside evaluates the best point once more, so that ``maxfev`` ends every run.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=InfiniteOutside(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def view(self, positions: Array, space: Space) -> tuple[Array, Array | None]:
@@ -34,6 +42,14 @@ class PeriodicOutside:
 
     The particle stays where it is; the user's functions and the result get the point in the box.
     Beyond a variable's only wall, they get the wall.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=PeriodicOutside(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def view(self, positions: Array, space: Space) -> tuple[Array, None]:
@@ -47,6 +63,14 @@ class EvaluateOutside:
 
     This is the one rule under which the user's functions, and the result, may get a point outside
     the bounds. Fixed variables stay fixed, and integer ones within their range.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=EvaluateOutside(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def view(self, positions: Array, space: Space) -> tuple[Array, None]:

@@ -21,8 +21,23 @@ Confined: TypeAlias = tuple[Array, Array | None]
 class Resample:
     """``x = lower + r*(upper - lower)`` for each coordinate that left, with r uniform on [0, 1).
 
-    With ``whole=True`` the particle's other coordinates are drawn anew as well. ``velocity``
-    applies to all that are drawn. A variable with an open side is drawn from its start region.
+    A variable with an open side is drawn from its start region.
+
+    Parameters
+    ----------
+    velocity : float, RandomBack, ActualStep or VelocityAdjustment
+        What becomes of the velocities concerned. A number from -1 to 1 is a factor: 1 keeps them,
+        0 stops them, and -1 mirrors them.
+    whole : bool
+        Draw the particle's other coordinates anew as well.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Resample(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     velocity: float | VelocityAdjustment = 0.0
@@ -51,9 +66,24 @@ class Resample:
 class Absorb:
     """Stop where the step meets the first wall: ``x = x + s*v``, ``s = min((wall - x)/v)``.
 
-    The minimum is over the coordinates that would leave. ``adjust`` says whose velocities
-    ``velocity`` applies to: "all" of the particle's, those that would end "outside", or only the
-    "limiting" one. The others stay unscaled.
+    The minimum is over the coordinates that would leave.
+
+    Parameters
+    ----------
+    velocity : float, RandomBack, ActualStep or VelocityAdjustment
+        What becomes of the velocities concerned. A number from -1 to 1 is a factor: 1 keeps them,
+        0 stops them, and -1 mirrors them.
+    adjust : {"all", "outside", "limiting"}
+        Whose velocities are concerned: all of the particle's, those that would end outside, or
+        only the limiting one.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Absorb(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     velocity: float | VelocityAdjustment = -0.5
@@ -92,7 +122,20 @@ class Absorb:
 class RandomForth(Absorb):
     """Stop somewhere before the first wall: ``x = x + r*s*v``, with one uniform r per particle.
 
-    s and the arguments are those of ``Absorb``. A step that ends inside is left alone.
+    s is that of ``Absorb``. A step that ends inside is left alone.
+
+    Parameters
+    ----------
+    velocity, adjust
+        As for ``Absorb``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=RandomForth(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def _stops(self, starts: Array, contacts: Array, rng: np.random.Generator) -> Array:
@@ -105,6 +148,14 @@ class Hyperbolic:
     """Shorten every step, so that none reaches a wall: ``v = v/(1 + |v|/gap)``.
 
     The gap is the distance to the wall ahead. A particle on that wall does not move.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Hyperbolic(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def confine(
@@ -123,6 +174,17 @@ class Torus:
 
     Particles are pulled to their bests the short way round, and keep their velocities. A variable
     with only one wall cannot wrap, and stops there.
+
+    A policy of your own pulls the short way round if it uses ``swarm.to_bests()`` and
+    ``swarm.to_leaders()``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), boundary=Torus(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def initialize(self, swarm: Swarm) -> None:

@@ -40,7 +40,24 @@ exit status: 0 on success, 1 if the run did not succeed, 2 for bad input"""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command line, and return its exit status."""
+    """Run a command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after ``swarmopt``; by default those of this process.
+
+    Returns
+    -------
+    int
+        0 on success, 1 if the run did not succeed, and 2 for bad input.
+
+    Examples
+    --------
+    >>> main(["minimize", "booth", "--maxfev", "9", "--json"])  # doctest: +ELLIPSIS
+    {...}
+    0
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A console may lack a label's letters.

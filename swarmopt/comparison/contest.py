@@ -31,14 +31,34 @@ def compare(
 ) -> Standings:
     """Minimise each problem with each contestant, once per seed, and test the differences.
 
-    Args:
-        contestants: Policies, ``PSO`` objects, or names from ``SCIPY_OPTIMIZERS``. A dict gives
-            them names. A swarm's own limits, seed and stall rule are replaced.
-        problems: Problems of the suite, or objects like them: callable, with ``bounds``.
-        seeds: The number of runs, with the seeds 0, 1 and so on.
-        maxfev: The evaluations of each run; by default 1,000 per variable.
-        progress: Wraps the list of runs, as ``tqdm`` does.
+    A swarm runs with its stall rule off, and a run without a feasible point counts as infinitely
+    bad. SciPy's optimisers are cut off at the budget, start again if they end early, and are
+    credited with the best point that they evaluated. They take no constraints or integers. They
+    keep SciPy's defaults, but ``differential_evolution`` has ``tol=0`` and no polish,
+    ``basinhopping`` runs L-BFGS-B from a random start, and ``direct`` has no tolerance on length
+    or volume.
 
+    Parameters
+    ----------
+    contestants : sequence or dict
+        Policies, ``PSO`` objects, or names from ``SCIPY_OPTIMIZERS``. A dict gives them names. A
+        swarm's own limits, seed and stall rule are replaced.
+    problems : sequence or dict
+        Problems of the suite, or objects like them: callable, with ``bounds``.
+    seeds : int
+        The number of runs, with the seeds 0, 1 and so on.
+    maxfev : int, optional
+        The evaluations of each run; by default 1,000 per variable.
+    progress : callable
+        Wraps the list of runs, as ``tqdm`` does.
+
+    Returns
+    -------
+    Standings
+        The runs, their summaries and the tests.
+
+    Examples
+    --------
     >>> from swarmopt.policies import LBest
     >>> from swarmopt.problems import Booth
     >>> standings = compare([LBest(), "dual_annealing"], [Booth()], seeds=5, maxfev=200)

@@ -29,7 +29,24 @@ class Trial(NamedTuple):
 
 
 class Summary(NamedTuple):
-    """One contestant's best values on one problem, over the seeds."""
+    """One contestant's best values on one problem, over the seeds.
+
+    Attributes
+    ----------
+    problem, contestant
+        The names.
+    best, lower_quartile, median, upper_quartile, worst
+        The quantiles.
+
+    Examples
+    --------
+    >>> from swarmopt.comparison import compare
+    >>> from swarmopt.policies import FIPS, LBest
+    >>> from swarmopt.problems import Booth
+    >>> standings = compare([LBest(), FIPS()], [Booth()], seeds=3, maxfev=80)
+    >>> standings.summaries[0].problem
+    'Booth'
+    """
 
     problem: str
     contestant: str
@@ -43,8 +60,24 @@ class Summary(NamedTuple):
 class Duel(NamedTuple):
     """A two-sided Wilcoxon rank-sum test, with the better contestant first.
 
-    ``effect`` is Vargha and Delaney's A: the chance that a run of ``first`` beats one of
-    ``second``, with ties counting half. ``p_holm`` is corrected for all the comparison's duels.
+    Attributes
+    ----------
+    problem, first, second
+        The names.
+    effect
+        Vargha and Delaney's A: the chance that a run of ``first`` beats one of ``second``, with
+        ties counting half.
+    p, p_holm
+        The p-value, and the same corrected for all the comparison's duels.
+
+    Examples
+    --------
+    >>> from swarmopt.comparison import compare
+    >>> from swarmopt.policies import FIPS, LBest
+    >>> from swarmopt.problems import Booth
+    >>> standings = compare([LBest(), FIPS()], [Booth()], seeds=3, maxfev=80)
+    >>> 0.5 <= standings.duels[0].effect <= 1
+    True
     """
 
     problem: str
@@ -57,7 +90,28 @@ class Duel(NamedTuple):
 
 @dataclass(frozen=True)
 class Standings:
-    """What ``compare`` returns. Printing it gives the report."""
+    """What ``compare`` returns. Printing it gives the report.
+
+    You do not make one; call ``compare``.
+
+    Attributes
+    ----------
+    trials
+        Every run.
+    summaries
+        A ``Summary`` for each problem and contestant.
+    duels
+        A ``Duel`` for each problem and pair.
+
+    Examples
+    --------
+    >>> from swarmopt.comparison import compare
+    >>> from swarmopt.policies import FIPS, LBest
+    >>> from swarmopt.problems import Booth
+    >>> standings = compare([LBest(), FIPS()], [Booth()], seeds=3, maxfev=80)
+    >>> len(standings.trials), len(standings.summaries), len(standings.duels)
+    (6, 2, 1)
+    """
 
     trials: Sequence[Trial]
     optima: dict[str, float | None]

@@ -24,6 +24,15 @@ class AdaptivePenalty:
     the constraint, and divided by ``decay`` if no personal best does. So the swarm keeps to both
     sides of an active constraint, whatever the units.
 
+    The rule is this library's own.
+
+    Parameters
+    ----------
+    growth, decay : float
+        The factors by which a weight rises and falls.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import LBest
     >>> pso = PSO(LBest(), constraint_handling=AdaptivePenalty(), rng=0, maxiter=200)

@@ -17,17 +17,27 @@ from swarmopt.constraints.repair import GradientRepair
 class EpsilonConstrained:
     """Violations up to a shrinking level count as none (Takahama and Sakai 2006).
 
-    The level is ``first * (1 - t)**power``, where ``first`` is the violation of the starting point
-    ranked at ``quantile``. t runs from 0 to 1 over the share ``until`` of the budget, or over
-    ``horizon`` iterations if that is sooner. Points within the level compare by value, and the
-    others by violation.
+    The level is ``first * (1 - t)**power``, as t runs from 0 to 1. Points within the level compare
+    by value, and the others by violation. The defaults are the paper's, which were set for
+    differential evolution.
 
-    A particle whose personal best is beyond the level is repaired with probability
-    ``repair_chance``: up to ``repair_steps`` Newton steps lead its new position to the
-    constraints. A step costs one evaluation per continuous variable, and one more.
+    Parameters
+    ----------
+    quantile : float
+        The first level is the violation of the starting point that is ranked here.
+    until, horizon : float, int
+        The level reaches 0 at this share of the budget or after this many iterations, whichever
+        is sooner. The stall rule waits until then.
+    power : float
+        The exponent of the level's fall.
+    repair_chance : float
+        How often a particle whose personal best is beyond the level is repaired.
+    repair_steps : int
+        The most Newton steps that lead its new position to the constraints. Each costs one
+        evaluation per continuous variable, and one more.
 
-    The defaults are the paper's, which were set for differential evolution.
-
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import LBest
     >>> pso = PSO(LBest(), constraint_handling=EpsilonConstrained(), rng=0, maxiter=500)
@@ -91,6 +101,19 @@ class EpsilonForEqualities(EpsilonConstrained):
     """The epsilon method if the problem has an equality, and otherwise the feasibility rules.
 
     Under those rules alone a swarm stops wherever it first meets an equality.
+
+    Parameters
+    ----------
+    quantile, until, horizon, power, repair_chance, repair_steps
+        As for ``EpsilonConstrained``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> pso = PSO(LBest(), constraint_handling=EpsilonForEqualities(), rng=0, maxiter=100)
+    >>> pso.optimize(lambda x: x[0], bounds=[(-5, 5)], constraints=lambda x: 2 - x[0]).x.round(3)
+    array([2.])
     """
 
     def initialize(self, swarm: Swarm) -> None:

@@ -19,6 +19,13 @@ class StaticPenalty:
     With ``power=1`` the penalised minimum is the constrained one once ``weight`` exceeds every
     Lagrange multiplier. With a higher power it lies a little outside an active constraint.
 
+    Parameters
+    ----------
+    weight, power : float
+        The penalty's factor and exponent.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import LBest
     >>> pso = PSO(LBest(), constraint_handling=StaticPenalty(10), rng=0, maxiter=100)

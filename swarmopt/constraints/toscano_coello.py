@@ -25,6 +25,13 @@ class ToscanoCoello:
 
     Only the ranking is theirs: the paper's turbulence is not applied.
 
+    Parameters
+    ----------
+    by : {"amount", "count"}
+        How infeasible points compare.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import LBest
     >>> pso = PSO(LBest(), constraint_handling=ToscanoCoello(by="count"), rng=0, maxiter=100)

@@ -58,10 +58,20 @@ class _Formula:
 class Expression(Problem):
     """A function of the point ``x``, for whole batches and at any precision.
 
-    ``dim`` may be left out if the text uses only ``x[0]``, ``x[1]`` and so on. A list, such as
-    ``"[x[0]**2, (x[0] - 2)**2]"``, gives several objectives. With ``variables``, a dict as for
-    ``bounds``, the text uses their names instead of ``x``, and points are dicts.
+    A list, such as ``"[x[0]**2, (x[0] - 2)**2]"``, gives several objectives.
 
+    Parameters
+    ----------
+    text : str
+        The formula.
+    dim : int, optional
+        The number of variables. It may be left out if the text uses only ``x[0]``, ``x[1]`` and
+        so on.
+    variables : dict, optional
+        Named variables, as for ``bounds``. The text then uses the names, and points are dicts.
+
+    Examples
+    --------
     >>> Expression("sum(x**2 - 10*cos(2*pi*x)) + 10*d", dim=3)([0, 0, 2])
     4.0
     """
@@ -112,6 +122,13 @@ class Comparison:
     It has ``fun``, ``lb`` and ``ub`` as SciPy's ``NonlinearConstraint`` does, and serves with
     ``vectorized`` False or True.
 
+    Parameters
+    ----------
+    text, dim, variables
+        As for ``Expression``.
+
+    Examples
+    --------
     >>> Comparison("1 <= x[0] <= x[1]", dim=2).fun([3, 2])
     array([-2.,  1.])
     """

@@ -31,7 +31,17 @@ _SHOWN_AROUND = 35
 
 
 class ExpressionError(ValueError):
-    """A fault in an expression. The message is one line; ``pointer`` shows the place."""
+    """A fault in an expression. The message is one line; ``pointer`` shows the place.
+
+    Examples
+    --------
+    >>> from swarmopt.expressions import Expression
+    >>> try:
+    ...     Expression("sinn(x[0])")
+    ... except ExpressionError as error:
+    ...     print(error)
+    unknown function 'sinn' (did you mean 'sin'?), at column 1: >>>sinn(x[0])
+    """
 
     def __init__(self, problem: str, text: str, column: int) -> None:
         super().__init__(problem, text, column)

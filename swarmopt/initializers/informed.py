@@ -65,7 +65,22 @@ class Opposition(Uniform):
     """Evaluate uniform points x and their opposites ``low + high - x``, and keep the better half.
 
     This is the start of opposition-based differential evolution (Rahnamayan, Tizhoosh and
-    Salama 2008). It costs one more evaluation per particle. The arguments are ``Uniform``'s.
+    Salama 2008). It costs one more evaluation per particle.
+
+    It was not checked against the paper.
+
+    Parameters
+    ----------
+    low, high, velocity, regions, velocity_regions
+        As for ``Uniform``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), init=Opposition(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def detour(self, swarm: Swarm, scores: Scores) -> _PlannedDetour:
@@ -86,10 +101,25 @@ class NonlinearSimplex(Uniform):
 
     In D variables, the first D + 1 particles are a simplex, and each further one is the vertex
     that one more step adds: reflection 1, expansion 2, contraction and shrinking 1/2. This
-    concentrates the swarm. The arguments are ``Uniform``'s.
+    concentrates the swarm.
 
     The description was not checked against the paper. These choices are ours: the simplex is the
     best of a uniform swarm, trial points are clipped, and a shrink adds its best new vertex.
+
+    It needs more than D + 1 particles, and its steps count against ``maxfev``.
+
+    Parameters
+    ----------
+    low, high, velocity, regions, velocity_regions
+        As for ``Uniform``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), init=NonlinearSimplex(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def check_size(self, n_particles: int, dim: int) -> None:

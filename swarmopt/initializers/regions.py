@@ -19,15 +19,31 @@ Selection: TypeAlias = int | range | slice | Sequence[int] | None
 class Region:
     """Changes the interval from which some coordinates are drawn (HiPPSO, Raß 2020).
 
-    ``Region(low, high)`` is that interval, and ``Region(center=c, radius=r)`` is
-    ``[c - r, c + r]``. In ``Region(low, high, radius=r)`` the centre is drawn from
-    ``[low, high]``, once per variable. A later region replaces an earlier one.
+    A later region replaces an earlier one, and positions are clipped to the bounds. A dict of the
+    same arguments serves as a region too.
 
-    Last of all, the radius is multiplied by every ``scale * 2**exponent``. The exponent reaches
-    widths that a double cannot hold.
+    Parameters
+    ----------
+    low, high : number, optional
+        The interval. With ``radius``, the interval from which its centre is drawn, once per
+        variable.
+    center, radius : number, optional
+        The interval ``[center - radius, center + radius]``.
+    scale, exponent : float, int
+        Last of all, the radius is multiplied by ``scale * 2**exponent``. The exponent reaches
+        widths that a double cannot hold; around a centre other than 0 they need as many bits.
+    particles, variables : int, range, slice or list, optional
+        Which ones it applies to; by default all. Indices beyond the swarm are ignored.
 
-    ``particles`` and ``variables`` are an index, a range, a slice or a list of indices; None is
-    all. Indices beyond the swarm are ignored.
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.initializers import Uniform
+    >>> from swarmopt.policies import InertiaWeight
+    >>> narrow = Uniform(regions=Region(4, 5, variables=1))
+    >>> points = PSO(InertiaWeight(), init=narrow).start(bounds=[(-5, 5)] * 2).ask()
+    >>> bool(points[:, 1].min() >= 4)
+    True
     """
 
     low: Any = None

@@ -81,14 +81,21 @@ class Sampler(ABC):
 class Uniform(Sampler):
     """Start uniformly between ``low`` and ``high``: a start region, which the swarm may leave.
 
-    Both are numbers, or arrays shaped like a point. Without them the region is the box, or the
-    surroundings of ``x0`` where a side is open. ``regions`` changes it for some particles and
-    variables; see ``Region``.
+    Parameters
+    ----------
+    low, high : float or array_like, optional
+        The start region. By default it is the box, or the surroundings of ``x0`` where a side is
+        open.
+    velocity : {"half-difference", "difference", "random", "zero"}
+        With y a second uniform point of the particle's region: ``(y - x)/2``; ``y - x``; uniform
+        within half the region's width either way; or zero.
+    regions : Region or sequence of Region
+        Changes to the start region, for some particles and variables.
+    velocity_regions : Region or sequence of Region
+        The same for the interval of "random" velocities.
 
-    With y a second uniform point of the particle's region, ``velocity`` is "half-difference"
-    (``(y - x)/2``), "difference" (``y - x``), "zero", or "random": uniform within half the start
-    region's width either way, or within ``velocity_regions``.
-
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(init=Uniform([4, 4], [5, 5]), rng=0)
     >>> pso.optimize(lambda x: ((x + 3) ** 2).sum()).x.round(3)
@@ -105,7 +112,20 @@ class Uniform(Sampler):
 class LatinHypercube(Sampler):
     """Cut each variable into as many equal slices as there are particles, and put one in each.
 
-    The points are ``scipy.stats.qmc.LatinHypercube``'s, and the arguments ``Uniform``'s.
+    The points are ``scipy.stats.qmc.LatinHypercube``'s.
+
+    Parameters
+    ----------
+    low, high, velocity, regions, velocity_regions
+        As for ``Uniform``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), init=LatinHypercube(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def positions(self, swarm: Swarm) -> Array:
@@ -117,7 +137,22 @@ class LatinHypercube(Sampler):
 class Sobol(Sampler):
     """The first points of a scrambled Sobol' sequence, most even if their number is a power of 2.
 
-    The points are ``scipy.stats.qmc.Sobol``'s, and the arguments ``Uniform``'s.
+    The points are ``scipy.stats.qmc.Sobol``'s.
+
+    SciPy has direction numbers for up to 21,201 variables.
+
+    Parameters
+    ----------
+    low, high, velocity, regions, velocity_regions
+        As for ``Uniform``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), init=Sobol(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def positions(self, swarm: Swarm) -> Array:
@@ -130,7 +165,20 @@ class Sobol(Sampler):
 class Halton(Sampler):
     """The first points of a scrambled Halton sequence, whose base in variable d is the d-th prime.
 
-    The points are ``scipy.stats.qmc.Halton``'s, and the arguments ``Uniform``'s.
+    The points are ``scipy.stats.qmc.Halton``'s.
+
+    Parameters
+    ----------
+    low, high, velocity, regions, velocity_regions
+        As for ``Uniform``.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), init=Halton(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     def positions(self, swarm: Swarm) -> Array:

@@ -24,6 +24,28 @@ def convergence(
 
     On a logarithmic scale, a triangle marks where a run reached 0. For one run of a portfolio
     such as ``Auto``, the background shows which part ran, and a dot which one found a new best.
+
+    Parameters
+    ----------
+    records : Record or sequence of Record
+        One run, or several.
+    optimum : float, optional
+        Draw the distance from this value.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import Recorder, read_record
+    >>> recorder = Recorder("runs.db")
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> convergence(read_record("runs.db")).savefig("best.png")
     """
     runs = [records] if isinstance(records, Record) else list(records)
     curves = [_curve(record, optimum) for record in runs]
@@ -51,6 +73,26 @@ def diversity(record: Record, *, ax: Any = None) -> Any:
 
     In a portfolio they are the latest population's, and rest while a descent or a sweep runs. The
     background shows which part ran.
+
+    Parameters
+    ----------
+    record : Record
+        A run, from ``read_record``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import Recorder, read_record
+    >>> recorder = Recorder("runs.db", particles=1)
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> figure = diversity(read_record("runs.db"))
     """
     require_particles(record)
     spreads = np.array([[_mean_distance(swarm.positions)] for swarm in record.swarms()])
@@ -58,7 +100,28 @@ def diversity(record: Record, *, ax: Any = None) -> Any:
 
 
 def potential(record: Record, *, ax: Any = None) -> Any:
-    """Plot each variable's recorded ``relative_potential``, or else another of its potentials."""
+    """Plot each variable's recorded ``relative_potential``, or else another of its potentials.
+
+    Parameters
+    ----------
+    record : Record
+        A run, from ``read_record``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import Recorder, read_record
+    >>> recorder = Recorder("runs.db", statistics=["relative_potential"])
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> figure = potential(read_record("runs.db"))
+    """
     names = [name for name in record.statistics if "potential" in name]
     if not names:
         raise ValueError(f"run {record.run} has no potential; record 'relative_potential'")
@@ -66,7 +129,30 @@ def potential(record: Record, *, ax: Any = None) -> Any:
 
 
 def statistic(record: Record, name: str, *, ax: Any = None) -> Any:
-    """Plot a recorded statistic, with one line for each of its numbers."""
+    """Plot a recorded statistic, with one line for each of its numbers.
+
+    Parameters
+    ----------
+    record : Record
+        A run, from ``read_record``.
+    name : str
+        The statistic's name or formula.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import Recorder, read_record
+    >>> recorder = Recorder("runs.db", statistics=["max(values)"])
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> figure = statistic(read_record("runs.db"), "max(values)")
+    """
     return _lines(record, *record.statistic(name), name, ax)
 
 

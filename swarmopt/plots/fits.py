@@ -16,6 +16,24 @@ def model_fit(fit: ModelFit) -> Any:
     """Draw the data and the curve, with the residuals below, and return the figure.
 
     A model of several columns is drawn against its own predictions.
+
+    Parameters
+    ----------
+    fit : ModelFit
+        The outcome of ``fit_model``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from swarmopt.tables import fit_model, read_table
+    >>> _ = Path("line.csv").write_text("t,y\\n0,1\\n1,3\\n2,5")
+    >>> line = fit_model(read_table("line.csv"), "y", "a*t + b", maxfev=200, rng=0)
+    >>> figure = model_fit(line)
     """
     figure = canvas.new_figure((6.4, 5.0))
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 1])

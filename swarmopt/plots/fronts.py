@@ -17,6 +17,25 @@ def front(run: Record | Result, *, reference: Any = None, ax: Any = None) -> Any
     """Plot a Pareto front, over a ``reference`` front in grey.
 
     Two or three objectives give points; more give ``parallel_coordinates``.
+
+    Parameters
+    ----------
+    run : Record or Result
+        A run with several objectives.
+    reference : array_like, optional
+        A known front, with a row for each point.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt import MOPSO, problems
+    >>> figure = front(MOPSO(maxiter=3).optimize(problems.ZDT1()))
     """
     values = _values(run)
     count = values.shape[1]
@@ -59,6 +78,11 @@ def parallel_coordinates(
     -------
     matplotlib.figure.Figure
         Each axis runs from its least value, at the bottom, to its greatest.
+
+    Examples
+    --------
+    >>> from swarmopt import MOPSO, problems
+    >>> figure = parallel_coordinates(MOPSO(maxiter=3).optimize(problems.DTLZ2(n_objectives=5)))
     """
     values = _values(run)
     count = values.shape[1]

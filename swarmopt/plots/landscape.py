@@ -38,6 +38,36 @@ def contour(
     Any other variables are held at the run's last best point, and the particles are projected.
     ``fun`` is called at 14,400 points, and so are its own constraints and those in
     ``constraints``. Where an inequality fails the picture is hatched; an equality is a dashed line.
+
+    Parameters
+    ----------
+    record : Record
+        A run, from ``read_record``.
+    fun : callable
+        The objective.
+    variables : pair of int or str
+        The variables on the two axes.
+    vectorized : bool or str
+        As for ``PSO.optimize``.
+    constraints : optional
+        Constraints to draw, beside those that ``fun`` carries.
+    nit : int, optional
+        The iteration whose swarm to show; by default the last.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import Recorder, read_record
+    >>> recorder = Recorder("runs.db", particles=1)
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> figure = contour(read_record("runs.db"), problems.Booth(), nit=2)
     """
     scene = _Scene(record, fun, variables, vectorized, constraints, ax)
     recorded = record.swarm_nit if len(record.swarm_nit) else record.nit
@@ -60,7 +90,29 @@ def animation(
     frames: int = 60,
     dpi: int = 80,
 ) -> None:
-    """Write ``contour`` as a GIF, for at most ``frames`` evenly spaced recorded swarms."""
+    """Write ``contour`` as a GIF, for at most ``frames`` evenly spaced recorded swarms.
+
+    Parameters
+    ----------
+    record : Record
+        A run with recorded particles.
+    fun, variables, vectorized, constraints
+        As for ``contour``.
+    path : str or path
+        The GIF to write.
+    frames : int
+        The most frames.
+    dpi : int
+        Their resolution.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import Recorder, read_record
+    >>> recorder = Recorder("runs.db", particles=1)
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> animation(read_record("runs.db"), problems.Booth(), "swarm.gif", frames=2)
+    """
     checks.one_of("path: the suffix", Path(path).suffix.lower(), (".gif",))
     require_particles(record)
     recorded = record.swarm_nit

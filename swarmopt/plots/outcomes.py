@@ -17,7 +17,26 @@ _PANELS_ACROSS = 3
 
 
 def comparison(standings: Standings) -> Any:
-    """Plot a panel per problem, with a dot per seed, the median as a bar, and the quartiles."""
+    """Plot a panel per problem, with a dot per seed, the median as a bar, and the quartiles.
+
+    Parameters
+    ----------
+    standings : Standings
+        The outcome of ``compare``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure, to show or to save.
+
+    Examples
+    --------
+    >>> from swarmopt.comparison import compare
+    >>> from swarmopt.policies import FIPS, LBest
+    >>> from swarmopt.problems import Booth
+    >>> standings = compare([LBest(), FIPS()], [Booth()], seeds=3, maxfev=80)
+    >>> figure = comparison(standings)
+    """
     problems, names = standings.problems, standings.contestants
     across = min(len(problems), _PANELS_ACROSS)
     down = math.ceil(len(problems) / across)

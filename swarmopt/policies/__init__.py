@@ -1,4 +1,11 @@
-"""The variants of particle swarm optimization."""
+"""The variants of particle swarm optimization.
+
+In the velocity rules, x is a particle's position, v its velocity, ``best`` its personal best, and
+``leader`` the best in its neighbourhood. After each update ``x = x + v``. The tests work one step
+of each rule out by hand; they do not compare whole runs with the authors' programs.
+
+``CovarianceSwarm`` and ``CooperativeSwarm`` are other names for ``CMAES`` and ``CoordinateSearch``.
+"""
 
 from swarmopt.policies.auto import Auto
 from swarmopt.policies.binary import BinaryPSO

@@ -36,10 +36,14 @@ class Auto:
 
     It plans by ``maxfev``, so give it the budget that you mean to spend.
 
-    Args:
-        min_batch: The least number of points to evaluate at once. Set it to the number of
-            workers; it is a setting so that their number cannot change a seed's result.
+    Parameters
+    ----------
+    min_batch : int
+        The least number of points to evaluate at once. Set it to the number of workers; it is a
+        setting so that their number cannot change a seed's result.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.problems import Rosenbrock, Rotated
     >>> PSO(Auto(), rng=0).optimize(Rotated(Rosenbrock(5))).fun < 1e-10

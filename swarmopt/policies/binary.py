@@ -22,6 +22,18 @@ class BinaryPSO:
     and the bit becomes 1 with probability ``1 / (1 + exp(-v))``. At ``max_velocity=4`` a settled
     bit still flips 1.8% of the time; for hundreds of bits, try ``log(n_bits)``.
 
+    Give the number of bits through ``x0``, or as ``bounds=[(0, 1)] * n``. The bounds ``(0, 0)`` and
+    ``(1, 1)`` fix a bit, and any others are refused.
+
+    Parameters
+    ----------
+    cognitive, social : float
+        The pulls to the personal best and to the leader.
+    max_velocity : float
+        The limit of the log-odds.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> wanted = np.array([1, 0, 0, 1, 1, 0])
     >>> PSO(BinaryPSO(), rng=0).optimize(lambda x: (x != wanted).sum(), x0=np.zeros(6)).x

@@ -32,6 +32,25 @@ class CLPSO:
     checked against the paper; the authors' code uses others. Particles outside the box are not
     evaluated. Under a local topology, the two rivals come from the particle's neighbourhood.
 
+    The authors' code has ``0.5*(exp(5*s) - 1)/(exp(5) - 1)``, new exemplars after 5 failures in
+    all, and an inertia from 0.9 to 0.2.
+
+    Parameters
+    ----------
+    inertia : float or schedule
+        The share of the velocity that is kept. Set a limit for the schedule to follow.
+    acceleration : float or schedule
+        The pull to the exemplar.
+    refresh_gap : int
+        The failures in a row after which exemplars are drawn anew.
+    velocity_clamp : float, optional
+        Limit the speed in each variable to this share of its width, or of the start region's
+        where a side is open.
+    topology : topology
+        The neighbourhoods. That given to ``PSO`` wins. Your own needs ``neighbors`` or ``links``.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(CLPSO(), n_particles=10, rng=0, maxiter=300)
     >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)

@@ -19,6 +19,16 @@ class ConstrictionFactor(PullPolicy):
     ``k = 2/|2 - phi - sqrt(phi**2 - 4*phi)|`` and ``phi = cognitive + social`` exceeds 4.
     With schedules, k follows them.
 
+    Parameters
+    ----------
+    cognitive, social : float or schedule
+        The pulls to the personal best and to the leader. The defaults give k = 0.729844.
+    velocity_clamp : float, optional
+        Limit the speed in each variable to this share of its width, or of the start region's
+        where a side is open.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> PSO(ConstrictionFactor(), rng=0).optimize(lambda x: (x[0] - 30) ** 2, [0.0]).x.round(3)
     array([30.])

@@ -27,6 +27,17 @@ class DimensionIndependent(InertiaWeight):
     No axis is special. ``directions=1`` is the linear PSO; None, or more than there are
     variables, is one per variable. The defaults are our choice.
 
+    Parameters
+    ----------
+    inertia, cognitive, social, velocity_clamp
+        As for ``InertiaWeight``.
+    deviation : float
+        How far a direction strays from the main one.
+    directions : int, optional
+        The number of rounds. A step takes time in proportion to its square.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(DimensionIndependent(), rng=0, maxiter=100)
     >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(3)

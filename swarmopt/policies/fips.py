@@ -27,6 +27,22 @@ class FIPS:
     neighbours if ``include_self`` is set, or if it has no other. ``velocity_clamp`` is a fraction
     of each variable's width. The result depends strongly on the topology, by default a ring.
 
+    With ``Global()`` an iteration takes time in proportion to the square of the swarm's size.
+
+    Parameters
+    ----------
+    phi : float
+        The sum of the pulls; above 4.
+    include_self : bool
+        Count a particle among its own neighbours.
+    velocity_clamp : float, optional
+        Limit the speed in each variable to this share of its width, or of the start region's
+        where a side is open.
+    topology : topology
+        The neighbourhoods. That given to ``PSO`` wins. Your own needs ``neighbors`` or ``links``.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(FIPS(), rng=0, maxiter=200)
     >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(3)

@@ -53,6 +53,18 @@ class ForcedStep(_Forced):
     ``v = (2*r - 1)*delta``, with r uniform on [0, 1) for each variable, and delta is multiplied
     by ``decay``. Otherwise the rule is ``InertiaWeight``'s. The default delta is our choice.
 
+    Parameters
+    ----------
+    inertia, cognitive, social, velocity_clamp
+        As for ``InertiaWeight``.
+    delta : float or mpfr
+        The threshold, and the size of a kick. A stalled swarm creeps on in steps of about this
+        size.
+    decay : float
+        The factor on ``delta`` after each kick.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(ForcedStep(delta=1e-3), n_particles=2, rng=0, maxiter=300)
     >>> pso.optimize(lambda x: (x[0] - 2) ** 2, bounds=[(-5, 5)]).x.round(3)
@@ -79,6 +91,18 @@ class ForcedCoordinate(_Forced):
     ``InertiaWeight``. The leader is the moving particle's, and earlier particles have already
     moved. After each such particle, delta is multiplied by ``decay``.
 
+    Parameters
+    ----------
+    inertia, cognitive, social, velocity_clamp
+        As for ``InertiaWeight``.
+    delta : float or mpfr
+        The threshold, and the size of a kick. A stalled swarm creeps on in steps of about this
+        size.
+    decay : float
+        The factor on ``delta`` after each kick.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(ForcedCoordinate(delta=1e-3), n_particles=2, rng=0, maxiter=300)
     >>> pso.optimize(lambda x: (x[0] - 2) ** 2, bounds=[(-5, 5)]).x.round(3)

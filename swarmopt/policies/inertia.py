@@ -18,6 +18,20 @@ class InertiaWeight(PullPolicy):
     ``v = inertia*v + cognitive*r1*(best - x) + social*r2*(leader - x)``, with r1 and r2 uniform
     on [0, 1) for each coordinate. Each coefficient may be a schedule.
 
+    The defaults equal ``ConstrictionFactor``'s, rounded. It has 40 particles.
+
+    Parameters
+    ----------
+    inertia : float or schedule
+        The share of the velocity that is kept.
+    cognitive, social : float or schedule
+        The pulls to the personal best and to the leader.
+    velocity_clamp : float, optional
+        Limit the speed in each variable to this share of its width, or of the start region's
+        where a side is open.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.schedules import Linear
     >>> policy = InertiaWeight(inertia=Linear(0.9, 0.4), velocity_clamp=0.2)

@@ -14,6 +14,13 @@ class LBest(ConstrictionFactor):
 
     News travels slowly, so the swarm explores for longer (Bratton and Kennedy 2007).
 
+    Parameters
+    ----------
+    cognitive, social, velocity_clamp
+        As for ``ConstrictionFactor``.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> PSO(LBest(), rng=0).optimize(lambda x: abs(x[0] + 1), bounds=[(-5, 5)]).x.round(3)
     array([-1.])

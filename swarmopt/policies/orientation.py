@@ -25,6 +25,17 @@ class OrientationChange(InertiaWeight):
     ``v = inertia*v + Q.T @ (cognitive*r1*Qa + social*r2*Qb)``. Fixed variables take no part. The
     default threshold is our choice.
 
+    A particle's step takes time in proportion to the square of the number of variables.
+
+    Parameters
+    ----------
+    inertia, cognitive, social, velocity_clamp
+        As for ``InertiaWeight``.
+    threshold : float
+        The gap in bits at which two axes are turned.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(OrientationChange(), n_particles=10, rng=0, maxiter=100)
     >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(3)

@@ -23,11 +23,27 @@ class VelocityAdaptation(InertiaWeight):
     """PSO whose steps share one adapted length (Helwig, Neumann and Wanka 2009).
 
     After the inertia-weight update, ``v = length * v/|v|``, measured in a box scaled to the unit
-    cube. Every ``period`` iterations (by default, the number of variables, but at least 10) the
-    length doubles if more than ``threshold`` of the moves replaced a personal best, and halves
-    otherwise. An equal value replaces a best half of the time. The defaults of ``threshold``,
-    ``period`` and ``initial_length`` were not checked against the paper.
+    cube. After each period the length doubles if more than ``threshold`` of the moves replaced a
+    personal best, and halves otherwise. An equal value replaces a best half of the time. It has 49
+    particles on a ``VonNeumann`` grid.
 
+    The rule follows secondary accounts. The scaling to one length and the defaults were not checked
+    against the paper.
+
+    Parameters
+    ----------
+    inertia, cognitive, social, velocity_clamp
+        As for ``InertiaWeight``.
+    threshold : float
+        The success rate above which the length doubles.
+    period : int, optional
+        The iterations between two changes: by default the number of variables, but at least 10. A
+        shorter period can freeze the swarm.
+    initial_length : float
+        The first length, in widths. It never exceeds the box's diagonal.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(VelocityAdaptation(), rng=0)
     >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 3).x.round(3)

@@ -15,18 +15,30 @@ _MOST_BITS = 2**24  # GMP ends the process when it runs out of memory.
 
 
 class PrecisionWarning(RuntimeWarning):
-    """A run has fewer good digits than it was asked for."""
+    """A run has fewer good digits than it was asked for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", PrecisionWarning)  # Raise instead of warning.
+    """
 
 
 @dataclass(frozen=True)
 class Adaptive:
     """A precision that rises as the swarm needs it. ``"adaptive"`` stands for ``Adaptive()``.
 
-    Args:
-        margin: How many bits of every step, and of every difference between a new value and the
-            personal best, are to survive rounding.
-        cap: The most bits to work with. A run that needs more warns, and goes on at the cap.
+    Parameters
+    ----------
+    margin : int
+        How many bits of every step, and of every difference between a new value and the personal
+        best, are to survive rounding.
+    cap : int
+        The most bits to work with. A run that needs more warns, and goes on at the cap.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import InertiaWeight
     >>> pso = PSO(InertiaWeight(), n_particles=10, rng=0, target=1e-40, precision=Adaptive(100))

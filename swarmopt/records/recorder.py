@@ -34,14 +34,30 @@ class Recorder:
     that continues from a checkpoint continues its record. A file that cannot be written once the
     run is under way draws a warning, and never costs the result.
 
-    Args:
-        path: The file. Runs that it holds already are kept.
-        statistics: ``Statistic`` objects, or their formulas.
-        particles: Record every particle at each multiple of this many iterations.
-        evaluations: Record every evaluation too, with its failure or its ``info``. Such a record
-            can be passed as ``known=``.
-        label: A name for the run.
-        notes: Anything else to keep with it, as a dict.
+    Parameters
+    ----------
+    path : str or path
+        The file. Runs that it holds already are kept.
+    statistics : sequence of Statistic or str
+        ``Statistic`` objects, or their formulas.
+    particles : int, optional
+        Record every particle at each multiple of this many iterations.
+    evaluations : bool
+        Record every evaluation too, with its failure or its ``info``. Such a record can be passed
+        as ``known=``.
+    label : str, optional
+        A name for the run.
+    notes : dict, optional
+        Anything else to keep with it, as a dict.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO, policies, problems
+    >>> from swarmopt.records import read_record
+    >>> recorder = Recorder("runs.db", label="ring")
+    >>> _ = PSO(policies.LBest(), maxiter=3).optimize(problems.Booth(), callback=recorder)
+    >>> read_record("runs.db").label
+    'ring'
     """
 
     def __init__(

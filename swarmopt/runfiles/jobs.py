@@ -19,10 +19,26 @@ Outcome: TypeAlias = Result | tables.Fit | tables.ModelFit | Standings
 
 
 def run_file(path: str | os.PathLike[str], **overrides: Any) -> Outcome:
-    """Do what the TOML or INI file says. Keywords replace its keys.
+    """Do what a TOML or INI file says.
 
-    The result is that of ``optimize``, ``tables.fit`` or ``comparison.compare``, by the file's
-    ``command``. A ``Result`` also has ``seed`` and ``seconds``.
+    Parameters
+    ----------
+    path : str or path
+        The run file.
+    **overrides
+        Values that replace its keys.
+
+    Returns
+    -------
+    Result, Fit, ModelFit or Standings
+        By the file's ``command``. A ``Result`` also has ``seed`` and ``seconds``.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("booth.toml").write_text("objective = 'Booth'\\nmaxfev = 500")
+    >>> run_file("booth.toml", seed=0).x.round(3)
+    array([1., 3.])
     """
     replacements = [Entry(key, value) for key, value in overrides.items()]
     return carry_out(Settings(read_entries(Path(path)), replacements))

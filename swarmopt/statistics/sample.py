@@ -15,13 +15,34 @@ from swarmopt.protocols import Array
 class Sample:
     """A copy of a run's state after one iteration, with points flat and values in the user's sign.
 
-    Attributes:
-        positions, velocities, best_positions, leaders: One row per particle.
-        values, best_values: One number per particle.
-        best_point, best_value: The best of the run.
-        nit, nfev, precision: Iterations, evaluations, and the bits of a mantissa.
-        lower, upper: The bounds, with the largest double on an open side.
-        maximize: Whether larger values are better.
+    You do not make one; a ``Statistic`` passes it to its source. A point to be evaluated is clipped
+    to the bounds, except under ``EvaluateOutside`` and ``PeriodicOutside``.
+
+    Attributes
+    ----------
+    positions, velocities, best_positions, leaders
+        One row per particle.
+    values, best_values
+        One number per particle.
+    best_point, best_value
+        The best of the run.
+    nit, nfev, precision
+        Iterations, evaluations, and the bits of a mantissa.
+    lower, upper
+        The bounds, with the largest double on an open side.
+    maximize
+        Whether larger values are better.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(lambda sample: sample.positions.std(axis=0))
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 3)
     """
 
     def __init__(self, result: Result, setup: Context, tallies: dict[str, Array]) -> None:

@@ -22,6 +22,27 @@ def function_difference(sample: Sample) -> Array:
     """``|f(x) - f(x + v[d]*e[d])|`` for each particle and variable d: what that step is worth.
 
     It calls the objective D + 1 times per particle.
+
+    Parameters
+    ----------
+    sample : Sample
+        The state of the swarm.
+
+    Returns
+    -------
+    ndarray
+        A row for each particle.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(function_difference)
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 12)
     """
     rows = []
     for position, velocity in zip(sample.positions, sample.velocities, strict=True):
@@ -33,26 +54,118 @@ def function_difference(sample: Sample) -> Array:
 
 
 def potential(sample: Sample) -> Array:
-    """The largest ``function_difference`` of any particle, for each variable."""
+    """The largest ``function_difference`` of any particle, for each variable.
+
+    Parameters
+    ----------
+    sample : Sample
+        The state of the swarm.
+
+    Returns
+    -------
+    ndarray
+        A number for each variable.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(potential)
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 3)
+    """
     return extreme(function_difference(sample), math.maximum)
 
 
 @np.errstate(all="ignore")
 def relative_potential(sample: Sample) -> Array:
-    """Each variable's ``potential`` over the largest; NaN if the swarm has none left."""
+    """Each variable's ``potential`` over the largest; NaN if the swarm has none left.
+
+    Parameters
+    ----------
+    sample : Sample
+        The state of the swarm.
+
+    Returns
+    -------
+    ndarray
+        A number for each variable.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(relative_potential)
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 3)
+    """
     potentials = potential(sample)
     shares: Array = potentials / extreme(potentials, math.maximum)
     return shares
 
 
 def linear_potential(sample: Sample, weight: float = 1.0) -> Array:
-    """``weight*|v| + |x - leader|`` for each particle and variable."""
+    """``weight*|v| + |x - leader|`` for each particle and variable.
+
+    Parameters
+    ----------
+    sample : Sample
+        The state of the swarm.
+    weight : float
+        The factor on the velocity's term.
+
+    Returns
+    -------
+    ndarray
+        A row for each particle.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(linear_potential)
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 12)
+    """
     total: Array = weight * abs(sample.velocities) + abs(sample.positions - sample.leaders)
     return total
 
 
 def root_potential(sample: Sample, weight: float = 1.0) -> Array:
-    """``weight*sqrt|v| + sqrt|x - leader|`` for each particle and variable."""
+    """``weight*sqrt|v| + sqrt|x - leader|`` for each particle and variable.
+
+    Parameters
+    ----------
+    sample : Sample
+        The state of the swarm.
+    weight : float
+        The factor on the velocity's term.
+
+    Returns
+    -------
+    ndarray
+        A row for each particle.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(root_potential)
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 12)
+    """
     speeds, distances = abs(sample.velocities), abs(sample.positions - sample.leaders)
     total: Array = weight * math.sqrt(speeds) + math.sqrt(distances)
     return total
@@ -64,6 +177,27 @@ def axis_distance(sample: Sample) -> Array:
     The search stays inside the bounds; a point outside gets its distance from them. It is as
     exact as the values are, which near a smooth optimum is half of the digits. It calls the
     objective about three times per bit and variable.
+
+    Parameters
+    ----------
+    sample : Sample
+        The state of the swarm.
+
+    Returns
+    -------
+    ndarray
+        A number for each variable.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import LBest
+    >>> from swarmopt.statistics import Statistic
+    >>> watched = Statistic(axis_distance)
+    >>> pso = PSO(LBest(), n_particles=4, maxiter=1)
+    >>> _ = pso.optimize(lambda x: x @ x, bounds=[(-5, 5)] * 3, callback=watched)
+    >>> watched.values.shape
+    (2, 3)
     """
     point = kinds.like(sample.best_point, sample.positions)
     distances = abs(kinds.clip(point, sample.lower, sample.upper) - point)

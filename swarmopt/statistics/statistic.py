@@ -21,14 +21,27 @@ from swarmopt.statistics.sample import Sample, require_objective
 class Statistic:
     """Record one row of numbers at chosen iterations; 0 is the start. A new run starts anew.
 
-    Args:
-        source: A name from ``SOURCES``, a formula of such names, or a function of a ``Sample``.
-            A table is flattened, one particle after the other.
-        every: Sample the multiples of this number. By default all, unless ``at`` is given.
-        at: Sample these iterations too: numbers, ranges, or lists ``[start, stop, step]``.
-        name: By default the formula, or the function's name.
-        sink: If given, ``sink(name, nit, row)`` gets each row, and none is kept.
+    Watching changes neither a run's bits nor its ``nfev``, but it takes time, and an objective with
+    a state of its own notices the calls. A run by ask and tell refuses the sources that make any.
+    Under ``precision`` the numbers are mpfr. If the swarm's size changes, as under ``Auto``, the
+    update counts start again, and shorter rows end in NaN.
 
+    Parameters
+    ----------
+    source : str or callable
+        A name from ``SOURCES``, a formula of such names, or a function of a ``Sample``. A table
+        is flattened, one particle after the other.
+    every : int, optional
+        Sample the multiples of this number. By default all, unless ``at`` is given.
+    at : int or sequence, optional
+        Sample these iterations too: numbers, ranges, or lists ``[start, stop, step]``.
+    name : str, optional
+        By default the formula, or the function's name.
+    sink : callable, optional
+        If given, ``sink(name, nit, row)`` gets each row, and none is kept.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> speed = Statistic("max(abs(velocities))", every=10)
     >>> _ = PSO(rng=0, maxiter=25).optimize(lambda x: x @ x, [1.0, 2.0], callback=speed)

@@ -35,12 +35,18 @@ class CMAES(Builtin):
     size and covariance follow the rules of CMA-ES, with negative weights and diagonal
     acceleration (Akimoto and Hansen 2020).
 
-    Args:
-        step: The first standard deviation, as a share of each variable's width.
-        crowd: The size, as a multiple of CMA-ES's ``4 + 3*ln(D)``; ``n_particles`` overrides it.
-        diagonal: Learn a scale per variable only, at a cost linear in their number. By default
-            this is so above 200 variables.
+    Parameters
+    ----------
+    step : float
+        The first standard deviation, as a share of each variable's width.
+    crowd : float
+        The size, as a multiple of CMA-ES's ``4 + 3*ln(D)``; ``n_particles`` overrides it.
+    diagonal : bool, optional
+        Learn a scale per variable only, at a cost linear in their number. By default this is so
+        above 200 variables.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> def valley(x):
     ...     return (x[0] + x[1] - 3) ** 2 + 1e6 * (x[0] - x[1] - 1) ** 2

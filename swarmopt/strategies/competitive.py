@@ -27,6 +27,13 @@ class CompetitiveSwarm(Builtin):
     ``v = r1*v + r2*(winner - x) + social*r3*(mean - x)``. By default ``social`` and the size grow
     with the number of variables, as the authors advise for problems that are not separable.
 
+    Parameters
+    ----------
+    social : float, optional
+        The pull to the swarm's mean.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(CompetitiveSwarm(), rng=0)
     >>> pso.optimize(lambda x: ((x - 1) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(4)

@@ -30,6 +30,8 @@ class CoordinateSearch(Builtin):
     parabolas through neighbours, and in the gaps most likely to hide a lower value (the STEP rule
     of Swarzberg, Seront and Bersini 1994). The best of each swarm are then tried together.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.problems import Rastrigin, Shifted
     >>> PSO(CoordinateSearch(), rng=0).optimize(Shifted(Rastrigin(20))).fun < 1e-6

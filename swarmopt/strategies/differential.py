@@ -41,10 +41,14 @@ class DifferentialEvolution(Builtin):
     The population starts at ``1.3*sqrt(evaluations)``, or ``n_particles``, and shrinks along a
     parabola to 6, where the start ends.
 
-    Args:
-        evaluations: The length of a start, if ``maxfev`` leaves that much. By default it is 2,500
-            per variable in ``Restarts``, and on its own all of ``maxfev``.
+    Parameters
+    ----------
+    evaluations : int, optional
+        The length of a start, if ``maxfev`` leaves that much. By default it is 2,500 per variable
+        in ``Restarts``, and on its own all of ``maxfev``.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.problems import Rastrigin, Shifted
     >>> pso = PSO(DifferentialEvolution(), maxfev=20_000, rng=0)

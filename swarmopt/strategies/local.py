@@ -27,12 +27,17 @@ class LocalRefinement(Builtin):
     steps adapt to the objective's digits. Integer variables are held fixed. In ``least_squares``
     the solver is SciPy's trust-region one, which sees the residuals.
 
-    Args:
-        method: By default SLSQP, and L-BFGS-B for more than 100 variables. L-BFGS-B knows only
-            bounds, so with constraints SLSQP runs in its place.
-        step: The length of the first trial step, in widths. SLSQP's default is a very long one,
-            which suits ill-conditioned problems; a short one keeps to the basin of the start.
+    Parameters
+    ----------
+    method : {"SLSQP", "L-BFGS-B"}, optional
+        By default SLSQP, and L-BFGS-B for more than 100 variables. L-BFGS-B knows only bounds, so
+        with constraints SLSQP runs in its place.
+    step : float, optional
+        The length of the first trial step, in widths. SLSQP's default is a very long one, which
+        suits ill-conditioned problems; a short one keeps to the basin of the start.
 
+    Examples
+    --------
     >>> from scipy.optimize import rosen
     >>> from swarmopt import PSO
     >>> PSO(LocalRefinement(), rng=0).optimize(rosen, [-1.2, 1.0]).x.round(4)

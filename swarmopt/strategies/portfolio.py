@@ -24,13 +24,20 @@ class Portfolio:
     A part inside ``Restarts`` explores on its own. Any other part works on from the best point
     so far, whenever there is a new one. On a tie the earlier part goes first.
 
-    Args:
-        parts: Velocity rules, strategies, or ``Restarts`` of them.
-        shares: Each part's weight before any progress is seen; equal by default.
-        min_batch: Put several parts' points together, and enlarge the swarms, until a batch has
-            this many. Set it to the number of workers.
-        names: What checkpoints call the parts; by default their places, from "0".
+    Parameters
+    ----------
+    parts : sequence of Policy or Strategy
+        Velocity rules, strategies, or ``Restarts`` of them.
+    shares : sequence of float, optional
+        Each part's weight before any progress is seen; equal by default.
+    min_batch : int
+        Put several parts' points together, and enlarge the swarms, until a batch has this many.
+        Set it to the number of workers.
+    names : sequence of str, optional
+        What checkpoints call the parts; by default their places, from "0".
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import LBest, LocalRefinement, Restarts
     >>> from swarmopt.problems import Himmelblau

@@ -21,14 +21,22 @@ from swarmopt.strategies.portfolio import Portfolio, as_tuple, require_single
 class Restarts(Builtin):
     """Run a policy again and again from fresh places, each time until it stalls or falls behind.
 
-    Args:
-        policy: A velocity rule, or a strategy.
-        growth: The factor by which the swarm grows from one start to the next.
-        topologies: Topologies to use in turn, for a velocity rule.
-        redraw: Start from the best point so far with up to this many variables drawn anew, an
-            integer stepping by one, instead of from a wholly fresh point.
-        refine: A local refinement for the end point of every start.
+    Parameters
+    ----------
+    policy : Policy or Strategy
+        A velocity rule, or a strategy.
+    growth : float
+        The factor by which the swarm grows from one start to the next.
+    topologies : sequence of Topology or StaticTopology
+        Topologies to use in turn, for a velocity rule.
+    redraw : int, optional
+        Start from the best point so far with up to this many variables drawn anew, an integer
+        stepping by one, instead of from a wholly fresh point.
+    refine : LocalRefinement, optional
+        A local refinement for the end point of every start.
 
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> from swarmopt.policies import LBest
     >>> from swarmopt.problems import Eggholder

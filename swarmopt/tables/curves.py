@@ -22,13 +22,31 @@ from swarmopt.tables.table import Table
 class ModelFit:
     """A fitted formula.
 
-    Attributes:
-        model, target: The formula, and the column that it predicts.
-        parameters, standard_errors: By name. The error is inf where the data leave a value open.
-        sum_of_squares: Of the residuals, each divided by its ``sigma`` if there is one.
-        residual_sd: The root of that sum per degree of freedom.
-        result: That of ``least_squares``.
-        rows, dropped_rows: How many were read, and how many dropped for a missing value.
+    You do not make one; call ``fit_model``.
+
+    Attributes
+    ----------
+    model, target
+        The formula, and the column that it predicts.
+    parameters, standard_errors
+        By name. The error is inf where the data leave a value open.
+    sum_of_squares
+        Of the residuals, each divided by its ``sigma`` if there is one.
+    residual_sd
+        The root of that sum per degree of freedom.
+    result
+        That of ``least_squares``.
+    rows, dropped_rows
+        How many were read, and how many dropped for a missing value.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from swarmopt.tables import read_table
+    >>> _ = Path("line.csv").write_text("t,y\\n0,1\\n1,3\\n2,5")
+    >>> line = fit_model(read_table("line.csv"), "y", "a*t + b", maxfev=200, rng=0)
+    >>> round(line.parameters["a"], 6)
+    2.0
     """
 
     model: str

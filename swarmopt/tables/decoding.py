@@ -32,7 +32,14 @@ _NOT_CONTENT = re.compile(rf"[{_INVISIBLE}]|\x1b\[[\d;]*m|^```\w*$", re.M)
 
 
 class ReadingWarning(UserWarning):
-    """A file was read under an assumption that its owner should check."""
+    """A file was read under an assumption that its owner should check.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", ReadingWarning)  # Raise instead of warning.
+    """
 
 
 def warn(message: str) -> None:

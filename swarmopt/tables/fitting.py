@@ -27,15 +27,36 @@ DEFAULT_L2 = 1.0
 class Fit:
     """A fitted model, in the units of the table.
 
-    Attributes:
-        classes: The labels, in order.
-        coefficients: For each class, the coefficient of each column. Of two classes only the
-            second is listed, with its log odds against the first.
-        intercepts: One for each listed class.
-        accuracy: The share of the fitted rows that the model gets right.
-        result: The optimiser's result, whose ``x`` belongs to the standardised columns.
-        rows, dropped_rows, test_rows: How many were read, dropped for a missing value, held out.
-        test_accuracy: The share of the held-out rows that it gets right; None without any.
+    You do not make one; call ``fit``.
+
+    Attributes
+    ----------
+    classes
+        The labels, in order.
+    coefficients
+        For each class, the coefficient of each column. Of two classes only the second is listed,
+        with its log odds against the first.
+    intercepts
+        One for each listed class.
+    accuracy
+        The share of the fitted rows that the model gets right.
+    result
+        The optimiser's result, whose ``x`` belongs to the standardised columns.
+    rows, dropped_rows, test_rows
+        How many were read, dropped for a missing value, held out.
+    test_accuracy
+        The share of the held-out rows that it gets right; None without any.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from pathlib import Path
+    >>> from swarmopt.tables import read_table
+    >>> _ = Path("doses.csv").write_text("dose;cured\\n0,5;no\\n1,5;no\\n3,5;yes\\n4,0;yes")
+    >>> table = read_table("doses.csv")
+    >>> model = fit(table, "cured", optimizer=PSO(maxfev=300, rng=0))
+    >>> list(model.predict(table))
+    ['no', 'no', 'yes', 'yes']
     """
 
     classes: list[Any]
@@ -113,11 +134,24 @@ def fit(
     l2 : float
         The penalty. The columns are standardised first, so it does not depend on their units.
     optimizer : PSO, optional
-        The other keywords go to its ``optimize``.
+        The search.
+    **options
+        Arguments for that optimiser's ``optimize``.
 
     Returns
     -------
     Fit
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from pathlib import Path
+    >>> from swarmopt.tables import read_table
+    >>> _ = Path("doses.csv").write_text("dose;cured\\n0,5;no\\n1,5;no\\n3,5;yes\\n4,0;yes")
+    >>> table = read_table("doses.csv")
+    >>> model = fit(table, "cured", optimizer=PSO(maxfev=300, rng=0))
+    >>> model.accuracy
+    1.0
     """
     checks.real_number("l2", l2, 0)
     checks.real_number("test_share", test_share, 0, 0.9)

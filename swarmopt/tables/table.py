@@ -23,9 +23,23 @@ _SAMPLED_CELLS = 100_000
 class Table:
     """What ``read_table`` returns. A column's name may be given in any case.
 
-    Attributes:
-        source: The file's path.
-        columns: The names in the header. A column without one has the name "".
+    You do not make one; call ``read_table``.
+
+    Attributes
+    ----------
+    source
+        The file's path.
+    columns
+        The names in the header. A column without one has the name "".
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from swarmopt.tables import read_table
+    >>> _ = Path("doses.csv").write_text("dose;cured\\n0,5;no\\n1,5;no\\n3,5;yes\\n4,0;yes")
+    >>> table = read_table("doses.csv")
+    >>> len(table), table.name("DOSE")
+    (4, 'dose')
     """
 
     def __init__(
@@ -148,6 +162,14 @@ def read_table(
     Returns
     -------
     Table
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("doses.csv").write_text("dose;cured\\n0,5;no\\n1,5;no\\n3,5;yes\\n4,0;yes")
+    >>> table = read_table("doses.csv")
+    >>> table.numbers("dose")
+    array([0.5, 1.5, 3.5, 4. ])
     """
     checks.one_of("decimal", decimal, (None, *DECIMAL_MARKS, "any"))
     delimiter = "\t" if delimiter in ("tab", r"\t") else delimiter
