@@ -79,7 +79,7 @@ class Auto:
             "cmaes": (cmaes, (1.0, 0.6, 1.0)),
             "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 0)),
             "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
-            "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0.05, 0.1, 1.0)),
+            "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0, 0.1, 1.0)),
             "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),
             "swarms": (swarms, (0, 0, 0) if many else (0, 0.15, 0.3)),
             "narrow_cmaes": (Restarts(CMAES(step=0.02), growth=1), (0 if many else 0.1, 0, 0)),
