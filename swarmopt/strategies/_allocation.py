@@ -17,6 +17,8 @@ _MOST_CREDIT = 30
 _HALF_WEIGHT_AFTER = 150
 _LONG_DESCENT, _SHORTEST_DESCENT = 3000, 25
 _MOST_DECAY = 25
+# An explorer with less than this share runs on the off chance, and gets only what it earns.
+_MINOR_SHARE = 0.12
 # Added to the share, which is at most 1, of a part that leads or promises to.
 _LEADER_BONUS = 3.0
 _PROMISE_BONUS = 2.0
@@ -33,10 +35,11 @@ class Allocation(Stateful):
 
     def __init__(self, share: float, dim: int, explores: bool, descends: bool = False) -> None:
         self._share, self._dim, self._explores = share, dim, explores
-        self._half_weight_at = _HALF_WEIGHT_AFTER * dim if descends or not explores else math.inf
-        if descends:
+        self._is_minor = explores and share < _MINOR_SHARE
+        self._half_weight_at = math.inf if explores else _HALF_WEIGHT_AFTER * dim
+        if descends and (self._is_minor or not explores):
             longest = max(_LONG_DESCENT, _SHORTEST_DESCENT * dim)
-            self._half_weight_at = min(self._half_weight_at, longest)
+            self._half_weight_at = min(2 * _HALF_WEIGHT_AFTER * dim, longest)
         self.weighted_cost = max(_HEAD_START, 1 / share) * dim if explores else 0.0
         self.turn_cost = 0.0
         """The evaluations of the current turn."""
@@ -52,10 +55,10 @@ class Allocation(Stateful):
     def end_turn(
         self, is_leading: bool, best_value: float, spread: float, favor: float = 1.0
     ) -> None:
-        """Add the turn to the weighted cost. ``favor`` multiplies an explorer's share."""
+        """Add the turn to the weighted cost. ``favor`` multiplies a minor explorer's share."""
         self._start_cost += self.turn_cost
         promise = self._promise(best_value, spread)
-        share = self._share * (favor if self._explores else 1.0)
+        share = self._share * (favor if self._is_minor else 1.0)
         weight = share + max(_LEADER_BONUS * is_leading, _PROMISE_BONUS * promise)
         weight /= min(1 + (self._start_cost / max(self._half_weight_at, 1)) ** 2, _MOST_DECAY)
         self.weighted_cost += max(self.turn_cost, 1) / weight
