@@ -23,7 +23,7 @@ def small(**settings):
     return MOPSO(**{"n_particles": 20, "archive_size": 15, "maxiter": 30, "rng": 0, **settings})
 
 
-@pytest.mark.parametrize("bred_share", [0, 0.5])
+@pytest.mark.parametrize("bred_share", [None, 0, 0.5])
 def test_zdt1_is_covered_from_end_to_end(bred_share):
     problem = ZDT1()
     result = MOPSO(bred_share=bred_share, maxfev=25_000, rng=0).optimize(problem)
@@ -31,6 +31,12 @@ def test_zdt1_is_covered_from_end_to_end(bred_share):
     assert result.fun.tolist() == problem.evaluate_batch(result.x).tolist()
     distances = np.linalg.norm(problem.pareto_front()[:, None] - result.fun, axis=2)
     assert distances.min(axis=1).max() < 0.02
+
+
+@pytest.mark.parametrize(("share", "total"), [(0, 43.438812288132105), (0.5, 44.36919348092042)])
+def test_smpso_keeps_the_results_of_the_first_release(share, total):
+    result = small(bred_share=share).optimize(two_wells, bounds=BOX)
+    assert result.x.sum() == pytest.approx(total, rel=1e-12)
 
 
 def test_a_rugged_set_away_from_walls_and_centre_is_found():

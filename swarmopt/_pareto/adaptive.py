@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ from swarmopt.protocols import Array
 # These were chosen on the tuning set of tests/benchmarks/fronts.py.
 _LEAST_SHARE = 0.06
 _MEMORY = 0.9
+_RENEWED_SHARE = 0.04
 _NEAR_SHARE = 0.5
 _RIVAL_MATES = 8
 _UNCONSTRAINED_SHARE = 0.3
@@ -47,7 +49,7 @@ class _Search(FrontSearch):
 
     saved = keys(
         **FrontSearch.saved, elite="_elite", unconstrained="_unconstrained", credits="_credits",
-        moves="_moves", repair="_repair",
+        moves="_moves", repair="_repair", ancestors="_ancestors",
     )  # fmt: skip
 
     def __init__(self, space: SearchSpace, rng: np.random.Generator) -> None:
@@ -55,6 +57,8 @@ class _Search(FrontSearch):
         self._elite: tuple[Array, Array] | None = None
         """Its points and their values."""
         self._unconstrained: tuple[Array, Array] | None = None
+        self._ancestors = self.swarm.positions.copy()
+        """A sample of earlier elites."""
         self._credits = np.ones(len(MOVES))
         self._moves = np.zeros(0, dtype=np.int64)
         """The move behind each point of the generation; after ``tell``, of those under repair."""
@@ -80,15 +84,19 @@ class _Search(FrontSearch):
         self.swarm.iteration += 1
         self.swarm.scores = scores
         candidates, gains = self._select()
+        gains = _gains_of(points, candidates, gains)
         if len(self._moves) != len(points):
             self._moves = np.arange(len(points)) % len(MOVES)
-        elif gains.any():
-            self._credit(_gains_of(points, candidates, gains))
+        else:
+            self._credit(gains)
         continued = np.zeros(0, dtype=np.intp)
         if scores.columns is not None and self._elite is not None:
             self._select_unconstrained(points, scores.values)
-            if scores.columns.equalities.any():
-                continued = self._repair.plan(points, scores, self._is_promising(scores.values))
+            if self._repair.review(scores, gains, self.swarm.iteration):
+                elite = self.archive.candidates()[1]
+                front = elite.values[faults(elite) == 0]
+                is_dominated = (front[:, None] < scores.values).all(axis=2).any(axis=0)
+                continued = self._repair.plan(points, scores, ~is_dominated)
         self._moves = self._moves[continued]
         return True
 
@@ -138,12 +146,6 @@ class _Search(FrontSearch):
         rows, _ = self._selection.survivors(values, settled, size, size)
         self._unconstrained = points[rows], values[rows]
 
-    def _is_promising(self, values: Array) -> Array:
-        """Tell which values no usable point of the elite dominates."""
-        elite = self.archive.candidates()[1]
-        front = elite.values[faults(elite) == 0]
-        return np.asarray(~(front[:, None] < values).all(axis=2).any(axis=0))
-
     def _credit(self, gains: Array) -> None:
         if total := gains.sum():
             earned = np.bincount(self._moves, gains * (len(gains) / total), len(MOVES))
@@ -169,7 +171,7 @@ class _Search(FrontSearch):
         return parents[0], children
 
     def _parents(self, count: int) -> Array:
-        """Return four parents for each particle. Some get mates with values like their own."""
+        """Return five parents for each particle. Some get mates with values like their own."""
         assert self._elite is not None
         (points, values), rng = self._elite, self.swarm.rng
         firsts = rng.permutation(max(count, len(points)))[:count] % len(points)
@@ -178,11 +180,15 @@ class _Search(FrontSearch):
             picks = len(points) + rng.integers(len(others), size=count)
             firsts = np.where(rng.random(count) < _UNCONSTRAINED_SHARE, picks, firsts)
             points, values = np.vstack([points, others]), np.vstack([values, their_values])
-        rows = (rng.random((4, count)) * len(points)).astype(np.intp)
+        rows = (rng.random((5, count)) * len(points)).astype(np.intp)
         rows[0] = firsts
         near = np.flatnonzero(rng.random(count) < _NEAR_SHARE)
         rows[1:3, near] = _neighbors(values, firsts[near], rng)
         chosen: Array = points.take(rows, axis=0)
+        places = (rng.random(count) * len(self._ancestors)).astype(np.intp)
+        chosen[4] = self._ancestors[places]
+        renewed = math.ceil(_RENEWED_SHARE * count)
+        self._ancestors[places[:renewed]] = chosen[3, :renewed]
         return chosen
 
 

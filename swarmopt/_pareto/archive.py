@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarmopt._core.scores import Scores, signed
-from swarmopt._pareto.dominance import faults, nondominated
+from swarmopt._pareto.dominance import faults, nondominated, thinned
 from swarmopt._pareto.hypervolume import volume
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
@@ -26,7 +26,9 @@ class Archive(Incumbent):
     Offers wait until ``settle``, so the way in which a batch is cut up changes nothing.
     """
 
-    def __init__(self, fallback: Array, size: int, thin: Callable[[Array, int], Array]) -> None:
+    def __init__(
+        self, fallback: Array, size: int, thin: Callable[[Array, int], Array] = thinned
+    ) -> None:
         super().__init__(fallback)
         self.size, self._thin = size, thin
         self._batches: list[Batch] = []

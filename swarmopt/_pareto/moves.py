@@ -14,10 +14,11 @@ from swarmopt._core.space import Space
 from swarmopt.protocols import Array
 
 Move: TypeAlias = Callable[[Array, Space, np.random.Generator], Array]
-"""Takes four arrays of parents: a point, two mates that may be its neighbours, and any other."""
+"""Takes five arrays: a point, two mates that may be its neighbours, any other, and an ancestor."""
 
 # The usual index of both simulated binary crossover and polynomial mutation.
 _INDEX = 20
+_BACK = 0.4
 _CROSSOVER_RATE = 0.15
 
 
@@ -36,7 +37,7 @@ def cross(parents: Array, space: Space, rng: np.random.Generator) -> Array:
 
 def shift_some(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """Add half or all of a difference to a few variables, which can hop between local fronts."""
-    point, _, mate, other = parents
+    point, _, mate, other, _ = parents
     draws = rng.random(point.shape)
     chosen = draws <= np.maximum(_CROSSOVER_RATE, draws.min(axis=1, keepdims=True))
     factors = np.where(rng.random((len(point), 1)) < 0.5, 0.5, 1.0)
@@ -46,17 +47,26 @@ def shift_some(parents: Array, space: Space, rng: np.random.Generator) -> Array:
 
 def shift_all(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """Add a part of a difference (Storn and Price 1997). A rotation of the space is no matter."""
-    point, first, second, _ = parents
+    point, first, second = parents[:3]
     children: Array = point + rng.uniform(0.2, 0.8, (len(point), 1)) * (first - second)
     return children
 
 
 def pull(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """A particle's step: a random pull towards a leader, with a difference as its velocity."""
-    point, leader, mate, other = parents
+    point, leader, mate, other, _ = parents
     strengths, inertias = rng.random((2, len(point), 1))
     pulls = 1.5 * strengths * rng.random(point.shape) * (leader - point)
     children: Array = point + pulls + 0.5 * inertias * (mate - other)
+    return children
+
+
+def go_on(parents: Array, space: Space, rng: np.random.Generator) -> Array:
+    """Repeat in one variable the way from an ancestor, when the parents no longer differ in it."""
+    children: Array = parents[0].copy()
+    places = np.arange(len(children)), rng.integers(space.dim, size=len(children))
+    factors = np.where(rng.random(len(children)) < _BACK, -0.5, 1.0)
+    children[places] += factors * (children[places] - parents[4][places])
     return children
 
 
@@ -73,4 +83,4 @@ def redraw(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     return children
 
 
-MOVES: tuple[Move, ...] = (cross, shift_some, shift_all, pull, redraw)
+MOVES: tuple[Move, ...] = (cross, shift_some, shift_all, pull, go_on, redraw)

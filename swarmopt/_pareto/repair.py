@@ -1,4 +1,4 @@
-"""Bringing new points onto curved equalities, by one quasi-Newton step per generation."""
+"""Bringing points onto equalities and into narrow regions, by a quasi-Newton step a generation."""
 
 from __future__ import annotations
 
@@ -10,7 +10,14 @@ from swarmopt._core.state import Stateful, keys
 from swarmopt.protocols import Array
 
 _MOST_STEPS = 8
+# How much of a generation may be under repair.
+_SHARE, _SHARE_FOR_EQUALITIES = 0.4, 0.8
+_MOST_CONSTRAINTS = 50
 _RIDGE = 1e-8
+# A step aims past an inequality's edge, by this share of its violation.
+_OVERSHOOT = 0.02
+# For inequalities it is tried this often, and goes on while it gains more than new points do.
+_PROBE_EVERY, _MEMORY, _LEAST_SURPLUS = 25, 0.8, 0.1
 # The slopes of all the points under repair come from at most this many numbers.
 _MOST_NUMBERS = 2**22
 
@@ -24,7 +31,7 @@ class SecantRepair(Stateful):
 
     saved = keys(
         trials="trials", origins="_origins", errors="_errors", slopes="_slopes", steps="_steps",
-        recent="_recent",
+        recent="_recent", surplus="_surplus",
     )  # fmt: skip
 
     def __init__(self, space: Space) -> None:
@@ -35,6 +42,20 @@ class SecantRepair(Stateful):
         self._origins = self._errors = self._slopes = np.empty(0)
         self._steps = np.zeros(0, dtype=np.int64)
         self._recent: list[tuple[Array, Array]] = []
+        self._surplus = 0.0
+        """A running sum of the trials' share of the gains, less their share of the points."""
+        self._takes_new = True
+
+    def review(self, scores: Scores, gains: Array, iteration: int) -> bool:
+        """Tell whether there is work: always for equalities, and else while it pays."""
+        assert scores.columns is not None
+        old, total = len(self.trials), gains.sum()
+        earned = gains[:old].sum() / total if total else 0.0
+        self._surplus = float(_MEMORY * self._surplus + earned - old / len(gains))
+        is_worthwhile = self._surplus > _LEAST_SURPLUS or iteration % _PROBE_EVERY == 0
+        is_worthwhile &= len(scores.columns.names) <= _MOST_CONSTRAINTS
+        self._takes_new = is_worthwhile or bool(scores.columns.equalities.any())
+        return self._takes_new or old > 0
 
     @np.errstate(all="ignore")
     def plan(self, points: Array, scores: Scores, is_promising: Array) -> Array:
@@ -43,28 +64,34 @@ class SecantRepair(Stateful):
         assert scores.residuals is not None
         equalities, old = scores.columns.equalities, len(self.trials)
         places = points[:, self._free] / self._space.widths[self._free]
-        errors = scores.residuals[:, equalities]
+        errors = scores.residuals
         is_known = np.isfinite(errors).all(axis=1) & np.isfinite(places).all(axis=1)
         self._recent = [*self._recent[-1:], (places[is_known], errors[is_known])]
         steps = np.zeros(len(points), dtype=np.int64)
         steps[:old] = self._steps
-        is_off = scores.columns.excess(scores.residuals)[:, equalities].any(axis=1)
-        # Before its first step, a point's values say little about where it will end.
-        goes_on = is_known & is_off & (steps < _MOST_STEPS) & (is_promising | (steps == 0))
-        # Some of each generation must be new.
-        most = min(len(points) * 4 // 5 or 1, _MOST_NUMBERS // (200 * len(self._free) + 1) or 1)
-        rows = np.flatnonzero(goes_on)[: most if self._free.size else 0]
+        is_off = scores.columns.excess(errors).any(axis=1)
+        # Far from an equality, a point's values say little about where it will end.
+        is_promising = is_promising | ((steps == 0) & equalities.any())
+        goes_on = is_known & is_off & is_promising & (steps < _MOST_STEPS)
+        goes_on[old:] &= self._takes_new
+        share = _SHARE_FOR_EQUALITIES if equalities.any() else _SHARE
+        most = min(int(share * len(points)) or 1, _MOST_NUMBERS // (200 * len(self._free) + 1) or 1)
+        rows = np.flatnonzero(goes_on)
+        # The generation is ordered by moves, so those that join are taken evenly from all of it.
+        continued, new = rows[rows < old], rows[rows >= old]
+        room = min(most - len(continued), len(new)) if self._free.size else 0
+        new = new[np.arange(room) * len(new) // max(room, 1)]
+        rows = np.concatenate([continued, new])
         self.trials = points[rows]
         if not rows.size:
             self._steps = steps[rows]
             return rows
-        continued, new = rows[rows < old], rows[rows >= old]
         slopes = self._fitted(places[new], errors[new])
         if continued.size:
             slopes = np.concatenate([self._updated(continued, places, errors), slopes])
         self._origins, self._errors, self._steps = places[rows], errors[rows], steps[rows] + 1
         self._slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
-        self._step()
+        self._step(equalities)
         return rows
 
     def _fitted(self, places: Array, errors: Array) -> Array:
@@ -87,14 +114,17 @@ class SecantRepair(Stateful):
         updated: Array = slopes + surprises[..., None] * moves / (moves @ moves.mT)
         return updated
 
-    def _step(self) -> None:
+    def _step(self, equalities: Array) -> None:
         """Move the trials. A variable that a wall stops leaves the work to the others."""
         space, free = self._space, self._free
         here = self.trials[:, free]
         lower, upper = (wall[free] for wall in space.walls)
-        steps = _newton_steps(self._slopes, self._errors)
+        is_active = equalities | (self._errors > 0)
+        slopes = self._slopes * is_active[..., None]
+        errors = self._errors * is_active * np.where(equalities, 1.0, 1 + _OVERSHOOT)
+        steps = _newton_steps(slopes, errors)
         is_stuck = ((here <= lower) & (steps < 0)) | ((here >= upper) & (steps > 0))
-        steps = _newton_steps(self._slopes * ~is_stuck[:, None], self._errors)
+        steps = _newton_steps(slopes * ~is_stuck[:, None], errors)
         self.trials[:, free] = here + steps * space.widths[free]
         self.trials = space.clip(self.trials)
 

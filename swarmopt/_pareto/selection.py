@@ -8,6 +8,8 @@ neighbours, so it pushes towards the front even where no point dominates another
 
 from __future__ import annotations
 
+import heapq
+
 import numpy as np
 
 from swarmopt._pareto.dominance import nondominated, thinned
@@ -15,7 +17,7 @@ from swarmopt.protocols import Array
 
 # An end of the front must gain this much in its objective for each unit lost in the others. With
 # more than two objectives, far-off points that nothing dominates would else pass for ends.
-_TRADE_OFF, _TRADE_OFF_OF_TWO = 1e-2, 1e-4
+_TRADE_OFF = 1e-2
 # Gaps under this share of an even spacing count alike, which keeps their sums within float32.
 _LEAST_GAP = 0.03
 _FURTHEST = 1e6
@@ -53,11 +55,14 @@ class Selection:
         gaps[repeats] = np.inf  # Of equal rows the first stands for all.
         gains = gaps[: settled or 1].min(axis=0)
         is_on_front = np.minimum(gains, gaps[settled or 1 :].min(axis=0, initial=np.inf)) > 0
-        gains = np.sqrt(gains) if settled > 1 else np.ones(len(values))
+        gains = np.sqrt(np.minimum(gains, 1)) if settled > 1 else np.ones(len(values))
         if np.count_nonzero(is_on_front) < fewest:
             dominators = (gaps == 0).sum(axis=0, dtype=np.int16)
             dominators[repeats] = len(values)
             return np.lexsort((units.sum(axis=1), dominators))[:fewest], gains
+        if units.shape[1] == 2:
+            rows = np.flatnonzero(is_on_front)
+            return rows[_largest_areas(units[rows], most)], gains
         spare.fill((_LEAST_GAP / most) ** 2)
         energies = np.divide(1, np.maximum(gaps, spare, out=gaps), out=gaps)
         return _least_crowded(units, energies, is_on_front, most), gains
@@ -99,12 +104,35 @@ def _repeats(units: Array) -> Array:
     return repeats
 
 
+def _largest_areas(front: Array, size: int) -> Array:
+    """Drop the row that alone dominates the least area (Beume et al. 2007). The ends stay."""
+    order, last = front[:, 0].argsort(), len(front) - 1
+    if len(front) <= size:
+        return order
+    first, second = front[order].T.tolist()
+    before, after = list(range(-1, last)), list(range(1, last + 2))
+
+    def area(row: int) -> float:
+        return float((first[after[row]] - first[row]) * (second[before[row]] - second[row]))
+
+    queue = [(area(row), row) for row in range(1, last)]
+    heapq.heapify(queue)
+    # An area only grows, so an entry need not be renewed before it comes up.
+    while len(queue) > max(size - 2, 0):
+        noted, row = queue[0]
+        if (current := area(row)) > noted:
+            heapq.heapreplace(queue, (current, row))
+        else:
+            heapq.heappop(queue)
+            after[before[row]], before[after[row]] = after[row], before[row]
+    return order[[0, last, *(row for _, row in queue)]]
+
+
 def _least_crowded(units: Array, energies: Array, is_on_front: Array, size: int) -> Array:
     """Drop the row with the largest sum of inverse gaps, again and again. The ends stay."""
     energies[~is_on_front] = 0.0
     totals = energies.sum(axis=0)
-    trade_off = _TRADE_OFF_OF_TWO if units.shape[1] == 2 else _TRADE_OFF
-    totals[(units + trade_off * units.sum(axis=1, keepdims=True)).argmin(axis=0)] = -1.0
+    totals[(units + _TRADE_OFF * units.sum(axis=1, keepdims=True)).argmin(axis=0)] = -1.0
     totals[~is_on_front] = -np.inf
     energies.ravel()[:: len(units) + 1] = np.inf
     most_crowded = totals.argmax

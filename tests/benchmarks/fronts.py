@@ -21,7 +21,9 @@ from swarmopt import MOPSO
 EVALUATIONS, POINTS, SPEED_UP = 20_000, 100, 5
 SETS = {
     "tuning": "wfg1-3 wfg2-5 wfg4-3 wfg5-2 wfg6-5 wfg7-8 wfg8-3 wfg9-2 dtlz1-5 dtlz2-3 dtlz3-3 "
-    "dtlz4-8 dtlz7-3 mw1-2 mw2-2 mw3-2 mw5-2 mw8-3",
+    "dtlz4-8 dtlz7-3 mw1-2 mw2-2 mw3-2 mw5-2 mw8-3 dtlz1-2 dtlz1-8 dtlz2-2 dtlz2-5 dtlz3-2 "
+    "dtlz3-8 dtlz5-5 dtlz6-5 dtlz7-8 wfg1-2 wfg1-8 wfg2-8 wfg3-5 wfg5-3 mw9-2 mw10-2 mw12-2 "
+    "mw13-2 mw14-3",
     "held-out": "wfg1-5 wfg2-2 wfg3-3 wfg4-8 wfg5-5 wfg6-2 wfg7-3 wfg8-5 wfg9-3 dtlz1-3 dtlz2-8 "
     "dtlz2-10 dtlz3-5 dtlz4-2 dtlz6-3 dtlz7-5 mw4-3 mw6-2 mw7-2 mw11-2",
 }
