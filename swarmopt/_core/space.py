@@ -25,6 +25,29 @@ class Space:
 
     An integer variable's interval reaches half a step past its end values, so that rounding
     makes them as likely as the others.
+
+    You do not make one; a strategy gets it, and a swarm has it as ``space``.
+
+    Attributes
+    ----------
+    lower, upper
+        The bounds.
+    start_lower, start_upper
+        A finite region in which to start.
+    starts
+        Suggested points, one per row.
+    integers
+        The indices of the integer variables.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> class Corners:
+    ...     def positions(self, swarm):
+    ...         heads = swarm.rng.random(swarm.positions.shape) < 0.5
+    ...         return np.where(heads, swarm.space.lower, swarm.space.upper)
+    >>> PSO(init=Corners(), maxiter=0, rng=0).optimize(lambda x: x[0], bounds=[(1, 5)]).x
+    array([1.])
     """
 
     shape: tuple[int, ...]

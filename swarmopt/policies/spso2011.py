@@ -25,6 +25,18 @@ class SPSO2011:
     uniform direction from G, at a uniform share of ``|G - x|``. Then ``v = inertia*v + y - x``.
     The radius is uniform, as in the reference code; the point is not uniform in the ball.
 
+    Its own parts are ``AdaptiveRandom(3)``, ``Clip(-0.5)`` and ``Uniform(velocity="difference")``,
+    with 40 particles.
+
+    Parameters
+    ----------
+    inertia : float or schedule
+        The share of the velocity that is kept; by default ``1/(2 ln 2)``.
+    acceleration : float or schedule
+        The pull; by default ``0.5 + ln 2``.
+
+    Examples
+    --------
     >>> from swarmopt import PSO
     >>> pso = PSO(SPSO2011(), rng=0, maxiter=200)
     >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(3)

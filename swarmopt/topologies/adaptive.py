@@ -19,6 +19,19 @@ class AdaptiveRandom:
 
     Among N particles each link exists with probability ``1 - (1 - 1/N)**k``. All links are drawn
     anew after an iteration that did not improve the swarm's best.
+
+    Parameters
+    ----------
+    k : int
+        The number of others that a particle informs, on average.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), topology=AdaptiveRandom(3), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
     """
 
     k: int = 3

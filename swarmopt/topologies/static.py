@@ -15,7 +15,16 @@ from swarmopt.topologies.links import Links
 
 @dataclass(frozen=True)
 class Global:
-    """Every particle follows the best of all."""
+    """Every particle follows the best of all.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), topology=Global(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     @fused
     def leaders(self, swarm: Swarm) -> int:
@@ -30,7 +39,18 @@ class Global:
 
 @dataclass(frozen=True)
 class Wheel:
-    """Particle 0 sees everybody; each of the others sees itself and particle 0."""
+    """Particle 0 sees everybody; each of the others sees itself and particle 0.
+
+    The definition is HiPPSO's (Raß 2020).
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> from swarmopt.policies import InertiaWeight
+    >>> pso = PSO(InertiaWeight(), topology=Wheel(), maxiter=100, rng=0)
+    >>> pso.optimize(lambda x: ((x - 2) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(2)
+    array([2., 2.])
+    """
 
     def leaders(self, swarm: Swarm) -> Array:
         """Return the index of each particle's leader."""
@@ -50,6 +70,15 @@ class Wheel:
 class Ring:
     """Each particle sees itself and ``width`` particles on either side.
 
+    The neighbours go by index (Bratton and Kennedy 2007).
+
+    Parameters
+    ----------
+    width : int
+        The number of neighbours on each side.
+
+    Examples
+    --------
     >>> Ring().neighbors(4)[0]
     array([0, 3, 1])
     """
@@ -70,8 +99,16 @@ class Ring:
 class VonNeumann:
     """Each particle sees itself and its four neighbours on a grid that wraps around.
 
-    The grid has ``rows`` rows, or else is as square as the swarm's size allows.
+    The definition is HiPPSO's (Raß 2020).
 
+    Parameters
+    ----------
+    rows : int, optional
+        The grid's rows, which must divide the number of particles. By default it is as square as
+        possible.
+
+    Examples
+    --------
     >>> VonNeumann().neighbors(9)[4]
     array([4, 3, 5, 1, 7])
     """
