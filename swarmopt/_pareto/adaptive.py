@@ -12,7 +12,7 @@ from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.state import keys
 from swarmopt._pareto.dominance import faults
-from swarmopt._pareto.moves import MOVES, redraw
+from swarmopt._pareto.moves import MOVES, indices, redraw
 from swarmopt._pareto.repair import SecantRepair
 from swarmopt._pareto.search import FrontSearch, shows_no_way
 from swarmopt._pareto.selection import Selection, scaled
@@ -115,7 +115,7 @@ class _Search(FrontSearch):
         """Keep the best candidates. Return all of them, with what each has gained the front."""
         points, scores = self.archive.candidates()
         size, flaws, gains = len(self.swarm), faults(scores), np.zeros(len(points))
-        usable = np.flatnonzero(flaws == 0)
+        usable = (flaws == 0).nonzero()[0]
         settled = 0 if self._elite is None else len(self._elite[0])
         if len(usable) > size:
             old = int(usable.searchsorted(settled))
@@ -166,7 +166,7 @@ class _Search(FrontSearch):
             [move(parents[:, a:b], space, rng) for move, (a, b) in zip(MOVES, edges, strict=True)]
         )
         children = space.snap(space.clip(children))
-        if (idle := np.flatnonzero((children == parents[0]).all(axis=1))).size:
+        if (idle := (children == parents[0]).all(axis=1).nonzero()[0]).size:
             children[idle] = space.clip(redraw(parents[:, idle], space, rng))
         return parents[0], children
 
@@ -177,15 +177,15 @@ class _Search(FrontSearch):
         firsts = rng.permutation(max(count, len(points)))[:count] % len(points)
         if self._unconstrained is not None:
             others, their_values = self._unconstrained
-            picks = len(points) + rng.integers(len(others), size=count)
+            picks = len(points) + indices(len(others), count, rng)
             firsts = np.where(rng.random(count) < _UNCONSTRAINED_SHARE, picks, firsts)
             points, values = np.vstack([points, others]), np.vstack([values, their_values])
-        rows = (rng.random((5, count)) * len(points)).astype(np.intp)
+        rows = indices(len(points), (5, count), rng)
         rows[0] = firsts
-        near = np.flatnonzero(rng.random(count) < _NEAR_SHARE)
+        near = (rng.random(count) < _NEAR_SHARE).nonzero()[0]
         rows[1:3, near] = _neighbors(values, firsts[near], rng)
         chosen: Array = points.take(rows, axis=0)
-        places = (rng.random(count) * len(self._ancestors)).astype(np.intp)
+        places = indices(len(self._ancestors), count, rng)
         chosen[4] = self._ancestors[places]
         renewed = math.ceil(_RENEWED_SHARE * count)
         self._ancestors[places[:renewed]] = chosen[3, :renewed]
@@ -194,7 +194,7 @@ class _Search(FrontSearch):
 
 def _neighbors(values: Array, rows: Array, rng: np.random.Generator) -> Array:
     """Return two mates for each row, each the nearest of a few random others."""
-    steps = (rng.random((2 * len(rows), _RIVAL_MATES)) * (len(values) - 1)).astype(np.intp)
+    steps = indices(len(values) - 1, (2 * len(rows), _RIVAL_MATES), rng)
     own = np.concatenate([rows, rows])[:, None]
     rivals = steps + (steps >= own) * (len(values) > 1)
     columns = scaled(values).T

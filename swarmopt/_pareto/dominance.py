@@ -14,9 +14,9 @@ from swarmopt.protocols import Array
 def faults(scores: Scores) -> Array:
     """Return 0 for a usable point, else its violation; infinity if its values are to blame."""
     violations = np.zeros(len(scores)) if scores.violations is None else scores.violations
-    finite = np.isfinite(scores.values).all(axis=1)
-    if finite.all():
+    if np.isfinite(scores.values).all():
         return violations
+    finite = np.isfinite(scores.values).all(axis=1)
     hopeless = np.isnan(scores.values).any(axis=1) | (~finite & (violations == 0))
     return np.where(hopeless, np.inf, violations)
 

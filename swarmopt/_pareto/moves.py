@@ -22,14 +22,19 @@ _BACK = 0.4
 _CROSSOVER_RATE = 0.15
 
 
+def indices(count: int, shape: int | tuple[int, ...], rng: np.random.Generator) -> Array:
+    """Draw indices below ``count``. For a few, that is far faster than ``rng.integers``."""
+    return (rng.random(shape) * count).astype(np.intp)
+
+
 def cross(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """Simulated binary crossover (Deb and Agrawal 1995), then polynomial mutation."""
     point, mate = parents[:2]
-    draws, choices = rng.random((2, *point.shape))
+    draws, choices, chances = rng.random((3, *point.shape))
     spreads = np.where(draws < 0.5, 2 * draws, 1 / (2 - 2 * draws)) ** (1 / (_INDEX + 1))
     children: Array = np.where(choices < 0.5, point, point + (1 + spreads) / 2 * (mate - point))
-    rows, columns = np.nonzero(rng.random(point.shape) < 1 / space.dim)
-    draws = rng.uniform(-1, 1, len(rows))
+    rows, columns = (chances < 1 / space.dim).nonzero()
+    draws = 2 * rng.random(len(rows)) - 1
     steps = np.copysign(1 - np.abs(draws) ** (1 / (_INDEX + 1)), draws)
     children[rows, columns] += steps * space.widths[columns]
     return children
@@ -48,7 +53,7 @@ def shift_some(parents: Array, space: Space, rng: np.random.Generator) -> Array:
 def shift_all(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """Add a part of a difference (Storn and Price 1997). A rotation of the space is no matter."""
     point, first, second = parents[:3]
-    children: Array = point + rng.uniform(0.2, 0.8, (len(point), 1)) * (first - second)
+    children: Array = point + (0.2 + 0.6 * rng.random((len(point), 1))) * (first - second)
     return children
 
 
@@ -64,7 +69,7 @@ def pull(parents: Array, space: Space, rng: np.random.Generator) -> Array:
 def go_on(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """Repeat in one variable the way from an ancestor, when the parents no longer differ in it."""
     children: Array = parents[0].copy()
-    places = np.arange(len(children)), rng.integers(space.dim, size=len(children))
+    places = np.arange(len(children)), indices(space.dim, len(children), rng)
     factors = np.where(rng.random(len(children)) < _BACK, -0.5, 1.0)
     children[places] += factors * (children[places] - parents[4][places])
     return children
@@ -73,9 +78,9 @@ def go_on(parents: Array, space: Space, rng: np.random.Generator) -> Array:
 def redraw(parents: Array, space: Space, rng: np.random.Generator) -> Array:
     """Draw one variable anew, which finds a basin that all the parents have missed."""
     children: Array = parents[0].copy()
-    free = np.flatnonzero(space.lower < space.upper)
+    free = (space.lower < space.upper).nonzero()[0]
     if free.size:
-        rows, columns = np.arange(len(children)), free[rng.integers(len(free), size=len(children))]
+        rows, columns = np.arange(len(children)), free[indices(len(free), len(children), rng)]
         widths = space.widths[columns]
         around = children[rows, columns] - widths / 2
         lows = np.where(space.boxed[columns], space.lower[columns], around)

@@ -97,7 +97,7 @@ def spread_out(front: Array, size: int) -> Array:
 def _repeats(units: Array) -> Array:
     """Return the rows that equal an earlier one."""
     weights = np.sqrt(np.arange(units.shape[1]) + np.pi)
-    sums = (units * weights).sum(axis=1)
+    sums = (units.T * weights[:, None]).sum(axis=0)
     order = sums.argsort(kind="stable")
     sums = sums[order]
     repeats: Array = order[1:][sums[1:] == sums[:-1]]
@@ -130,12 +130,12 @@ def _largest_areas(front: Array, size: int) -> Array:
 
 def _least_crowded(units: Array, energies: Array, is_on_front: Array, size: int) -> Array:
     """Drop the row with the largest sum of inverse gaps, again and again. The ends stay."""
-    energies[~is_on_front] = 0.0
+    is_dominated = ~is_on_front
+    energies[is_dominated] = 0.0
     totals = energies.sum(axis=0)
     totals[(units + _TRADE_OFF * units.sum(axis=1, keepdims=True)).argmin(axis=0)] = -1.0
-    totals[~is_on_front] = -np.inf
+    totals[is_dominated] = -np.inf
     energies.ravel()[:: len(units) + 1] = np.inf
-    most_crowded = totals.argmax
     for _ in range(np.count_nonzero(is_on_front) - size):
-        totals -= energies[most_crowded()]
+        totals -= energies[totals.argmax()]
     return np.flatnonzero(totals > -np.inf)

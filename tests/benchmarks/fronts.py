@@ -39,6 +39,7 @@ def problem_of(case):
     return get_problem(name, n_obj=count)
 
 
+@np.errstate(invalid="ignore")
 def true_front(case):
     """Sample the front from its formula, since pymoo would download several of them."""
     problem, rng, name = problem_of(case), np.random.default_rng(0), case.split("-")[0]
