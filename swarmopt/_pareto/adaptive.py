@@ -21,8 +21,9 @@ from swarmopt._run.search import MainSearch, SearchSpace, of_run
 from swarmopt.protocols import Array
 
 # These were chosen on the tuning set of tests/benchmarks/fronts.py.
-_LEAST_SHARE = 0.06
+_LEAST_SHARE = 0.04
 _MEMORY = 0.9
+_STALE_SHARE, _MOST_AHEAD = 0.8, 4
 _RENEWED_SHARE = 0.04
 _NEAR_SHARE = 0.5
 _RIVAL_MATES = 8
@@ -49,7 +50,8 @@ class _Search(FrontSearch):
 
     saved = keys(
         **FrontSearch.saved, elite="_elite", unconstrained="_unconstrained", credits="_credits",
-        moves="_moves", repair="_repair", ancestors="_ancestors",
+        moves="_moves", repair="_repair", ancestors="_ancestors", stock="_stock",
+        turnover="_turnover",
     )  # fmt: skip
 
     def __init__(self, space: SearchSpace, rng: np.random.Generator) -> None:
@@ -59,6 +61,9 @@ class _Search(FrontSearch):
         self._unconstrained: tuple[Array, Array] | None = None
         self._ancestors = self.swarm.positions.copy()
         """A sample of earlier elites."""
+        self._stock: list[Array] = []
+        self._turnover = 1.0
+        """The share of the elite that the last generation replaced; 1 until it is a front."""
         self._credits = np.ones(len(MOVES))
         self._moves = np.zeros(0, dtype=np.int64)
         """The move behind each point of the generation; after ``tell``, of those under repair."""
@@ -72,7 +77,8 @@ class _Search(FrontSearch):
             self._select()  # A checkpoint of SMPSO has a front, but no elite.
         if self._elite is not None:
             trials = self._repair.trials
-            starts, children = self._vary(len(swarm) - len(trials))
+            starts, children, moves = self._take(len(swarm) - len(trials))
+            self._moves = np.concatenate([self._moves[: len(trials)], moves])
             swarm.positions = np.concatenate([trials, children])
             swarm.best_positions = np.concatenate([trials, starts])
         elif swarm.iteration:
@@ -94,8 +100,7 @@ class _Search(FrontSearch):
             self._select_unconstrained(points, scores.values)
             if self._repair.review(scores, gains, self.swarm.iteration):
                 elite = self.archive.candidates()[1]
-                front = elite.values[faults(elite) == 0]
-                is_dominated = (front[:, None] < scores.values).all(axis=2).any(axis=0)
+                is_dominated = _are_dominated(scores.values, elite.values[faults(elite) == 0])
                 continued = self._repair.plan(points, scores, ~is_dominated)
         self._moves = self._moves[continued]
         return True
@@ -120,14 +125,17 @@ class _Search(FrontSearch):
         if len(usable) > size:
             old = int(usable.searchsorted(settled))
             most = max(size, self.archive.size)
-            kept, reaches = self._selection.survivors(scores.values[usable], old, size, most)
+            kept, reaches, is_front = self._selection.survivors(
+                scores.values[usable], old, size, most
+            )
             rows = usable[kept]
             gains[rows] = reaches[kept]
         else:
             rows = flaws.argsort(kind="stable")[:size]
             rows = rows[: np.count_nonzero(flaws[rows] < np.inf) or 1]
-            gains[rows] = 1.0
+            gains[rows], is_front = 1.0, False
         elite = points[rows], scores[rows]
+        self._turnover = int(np.count_nonzero(rows >= settled)) / len(rows) if is_front else 1.0
         self.archive.keep(*elite)
         if self._elite is not None or not shows_no_way(scores):
             self._elite = elite[0], elite[1].values
@@ -143,7 +151,7 @@ class _Search(FrontSearch):
             points = np.concatenate([self._unconstrained[0], points])
             values = np.concatenate([self._unconstrained[1], values])
         size = len(self.swarm) // 2 + 1
-        rows, _ = self._selection.survivors(values, settled, size, size)
+        rows = self._selection.survivors(values, settled, size, size).rows
         self._unconstrained = points[rows], values[rows]
 
     def _credit(self, gains: Array) -> None:
@@ -152,14 +160,26 @@ class _Search(FrontSearch):
             tries = np.maximum(np.bincount(self._moves, minlength=len(MOVES)), 1)
             self._credits = _MEMORY * self._credits + (1 - _MEMORY) * earned / tries
 
+    def _take(self, count: int) -> list[Array]:
+        """Return new points from the stock, as ``_vary`` does.
+
+        Making many costs little more than making a few, so while the elite changes slowly one
+        stock serves several generations.
+        """
+        if not self._stock or len(self._stock[0]) < count:
+            generations = int(_STALE_SHARE / max(self._turnover, _STALE_SHARE / _MOST_AHEAD)) or 1
+            order = self.swarm.rng.permutation(generations * count)
+            self._stock = [each.take(order, axis=0) for each in self._vary(len(order))]
+        taken = [each[:count] for each in self._stock]
+        self._stock = [each[count:] for each in self._stock]
+        return taken
+
     @np.errstate(over="ignore", invalid="ignore")  # Far out on an open side; the walls catch it.
-    def _vary(self, count: int) -> tuple[Array, Array]:
-        """Return the points from which the particles set out, and those where they arrive."""
+    def _vary(self, count: int) -> tuple[Array, Array, Array]:
+        """Return the points from which particles set out, where they arrive, and by which move."""
         space, rng = self.swarm.space, self.swarm.rng
         earned = self._credits / self._credits.sum()
         counts = rng.multinomial(count, _LEAST_SHARE + (1 - _LEAST_SHARE * len(MOVES)) * earned)
-        moves = np.arange(len(MOVES)).repeat(counts)
-        self._moves = np.concatenate([self._moves[: len(self._repair.trials)], moves])
         parents = self._parents(count)
         edges = itertools.pairwise([0, *counts.cumsum().tolist()])
         children = np.concatenate(
@@ -168,7 +188,7 @@ class _Search(FrontSearch):
         children = space.snap(space.clip(children))
         if (idle := (children == parents[0]).all(axis=1).nonzero()[0]).size:
             children[idle] = space.clip(redraw(parents[:, idle], space, rng))
-        return parents[0], children
+        return parents[0], children, np.arange(len(MOVES)).repeat(counts)
 
     def _parents(self, count: int) -> Array:
         """Return five parents for each particle. Some get mates with values like their own."""
@@ -202,6 +222,13 @@ def _neighbors(values: Array, rows: Array, rng: np.random.Generator) -> Array:
     nearest = np.square(offsets).sum(axis=0).argmin(axis=1)
     mates: Array = rivals[np.arange(len(rivals)), nearest].reshape(2, -1)
     return mates
+
+
+def _are_dominated(values: Array, front: Array) -> Array:
+    is_beaten = np.ones((len(front), len(values)), dtype=np.bool_)
+    for theirs, own in zip(front.T, values.T, strict=True):
+        is_beaten &= theirs[:, None] < own
+    return np.asarray(is_beaten.any(axis=0))
 
 
 def _gains_of(points: Array, candidates: Array, gains: Array) -> Array:

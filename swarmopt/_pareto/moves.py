@@ -18,7 +18,7 @@ Move: TypeAlias = Callable[[Array, Space, np.random.Generator], Array]
 
 # The usual index of both simulated binary crossover and polynomial mutation.
 _INDEX = 20
-_BACK = 0.4
+_LEAST_SPREAD = 1e-3
 _CROSSOVER_RATE = 0.15
 
 
@@ -67,11 +67,19 @@ def pull(parents: Array, space: Space, rng: np.random.Generator) -> Array:
 
 
 def go_on(parents: Array, space: Space, rng: np.random.Generator) -> Array:
-    """Repeat in one variable the way from an ancestor, when the parents no longer differ in it."""
-    children: Array = parents[0].copy()
-    places = np.arange(len(children)), indices(space.dim, len(children), rng)
-    factors = np.where(rng.random(len(children)) < _BACK, -0.5, 1.0)
-    children[places] += factors * (children[places] - parents[4][places])
+    """Step one variable by the way that some variable has come since an ancestor.
+
+    That keeps long steps of a proven length in use after the parents have ceased to differ.
+    """
+    point, mate, _, other, ancestor = parents
+    ways = (point - ancestor) / space.widths
+    spreads = (abs(mate - other) + abs(point - other)) / space.widths + _LEAST_SPREAD
+    rows, sources = np.arange(len(point)), (abs(ways) / spreads * rng.random(ways.shape)).argmax(1)
+    is_own, is_back = rng.random((2, len(point))) < 0.5
+    targets = np.where(is_own, sources, indices(space.dim, len(point), rng))
+    factors = np.where(is_back, np.where(is_own, -0.5, -1.0), 1.0)
+    children: Array = point.copy()
+    children[rows, targets] += factors * ways[rows, sources] * space.widths[targets]
     return children
 
 

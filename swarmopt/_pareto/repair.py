@@ -13,7 +13,7 @@ _MOST_STEPS = 8
 # How much of a generation may be under repair.
 _SHARE, _SHARE_FOR_EQUALITIES = 0.4, 0.8
 _MOST_CONSTRAINTS = 50
-_RIDGE = 1e-8
+_RIDGE, _FIT_RIDGE = 1e-8, 1e-3
 # A step aims past an inequality's edge, by this share of its violation.
 _OVERSHOOT = 0.02
 # For inequalities it is tried this often, and goes on while it gains more than new points do.
@@ -76,12 +76,8 @@ class SecantRepair(Stateful):
         goes_on[old:] &= self._takes_new
         share = _SHARE_FOR_EQUALITIES if equalities.any() else _SHARE
         most = min(int(share * len(points)) or 1, _MOST_NUMBERS // (200 * len(self._free) + 1) or 1)
-        rows = np.flatnonzero(goes_on)
-        # The generation is ordered by moves, so those that join are taken evenly from all of it.
+        rows = np.flatnonzero(goes_on)[: most if self._free.size else 0]
         continued, new = rows[rows < old], rows[rows >= old]
-        room = min(most - len(continued), len(new)) if self._free.size else 0
-        new = new[np.arange(room) * len(new) // max(room, 1)]
-        rows = np.concatenate([continued, new])
         self.trials = points[rows]
         if not rows.size:
             self._steps = steps[rows]
@@ -98,14 +94,17 @@ class SecantRepair(Stateful):
         """Return the Jacobians that best explain the secants to the nearest recent points."""
         others, their_errors = map(np.concatenate, zip(*self._recent, strict=True))
         offsets = others - places[:, None]
-        lengths = np.linalg.norm(offsets, axis=2)
+        lengths = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets))
         lengths[~(lengths > 0)] = np.inf
         nearest = lengths.argsort(axis=1, kind="stable")[:, : 3 * len(self._free) + 2]
         picked = np.arange(len(places))[:, None], nearest
-        directions = np.nan_to_num(offsets[picked] / lengths[picked][..., None])
+        directions = offsets[picked] / lengths[picked][..., None]
         rises = (their_errors[nearest] - errors[:, None]) / lengths[picked][..., None]
-        gram = directions @ directions.mT + 1e-3 * np.eye(nearest.shape[1])
-        slopes: Array = np.linalg.solve(gram, rises).mT @ directions
+        # Of the two forms of ridge regression, this takes the one with the smaller system.
+        ridge = _FIT_RIDGE * np.eye(min(directions.shape[1:]))
+        if nearest.shape[1] > len(self._free):
+            return np.linalg.solve(directions.mT @ directions + ridge, directions.mT @ rises).mT
+        slopes: Array = np.linalg.solve(directions @ directions.mT + ridge, rises).mT @ directions
         return slopes
 
     def _updated(self, rows: Array, places: Array, errors: Array) -> Array:
@@ -124,7 +123,8 @@ class SecantRepair(Stateful):
         errors = self._errors * is_active * np.where(equalities, 1.0, 1 + _OVERSHOOT)
         steps = _newton_steps(slopes, errors)
         is_stuck = ((here <= lower) & (steps < 0)) | ((here >= upper) & (steps > 0))
-        steps = _newton_steps(slopes * ~is_stuck[:, None], errors)
+        if is_stuck.any():
+            steps = _newton_steps(slopes * ~is_stuck[:, None], errors)
         self.trials[:, free] = here + steps * space.widths[free]
         self.trials = space.clip(self.trials)
 

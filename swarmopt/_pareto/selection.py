@@ -9,6 +9,7 @@ neighbours, so it pushes towards the front even where no point dominates another
 from __future__ import annotations
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,20 +36,30 @@ def scaled(values: Array, settled: int = 0) -> Array:
     return columns.T
 
 
+class Survivors(NamedTuple):
+    """The rows to keep."""
+
+    rows: Array
+    gains: Array
+    """How far each candidate reaches beyond the settled ones."""
+    is_front: bool
+    """Whether none of the rows is dominated."""
+
+
 class Selection:
     """Keeps its tables between calls, since fresh memory costs more than the arithmetic."""
 
     def __init__(self) -> None:
         self._memory = np.zeros((3, 0), dtype=np.float32)
 
-    def survivors(self, values: Array, settled: int, fewest: int, most: int) -> tuple[Array, Array]:
-        """Return the rows to keep, and how far each reaches beyond the first ``settled`` rows.
+    def survivors(self, values: Array, settled: int, fewest: int, most: int) -> Survivors:
+        """Choose among the ``settled`` survivors of last time, and the new rows that follow them.
 
         Up to ``most`` rows of the front stay. If it has under ``fewest``, the least dominated join.
         """
         if len(values) > _MOST_COMPARED:
             rows = nondominated(values)
-            return rows[thinned(values[rows], most)], np.ones(len(values))
+            return Survivors(rows[thinned(values[rows], most)], np.ones(len(values)), True)
         units = scaled(values, settled).astype(np.float32)
         gaps, spare = self._squared_gaps(units)
         repeats = _repeats(units)
@@ -59,13 +70,13 @@ class Selection:
         if np.count_nonzero(is_on_front) < fewest:
             dominators = (gaps == 0).sum(axis=0, dtype=np.int16)
             dominators[repeats] = len(values)
-            return np.lexsort((units.sum(axis=1), dominators))[:fewest], gains
+            return Survivors(np.lexsort((units.sum(axis=1), dominators))[:fewest], gains, False)
         if units.shape[1] == 2:
             rows = np.flatnonzero(is_on_front)
-            return rows[_largest_areas(units[rows], most)], gains
+            return Survivors(rows[_largest_areas(units[rows], most)], gains, True)
         spare.fill((_LEAST_GAP / most) ** 2)
         energies = np.divide(1, np.maximum(gaps, spare, out=gaps), out=gaps)
-        return _least_crowded(units, energies, is_on_front, most), gains
+        return Survivors(_least_crowded(units, energies, is_on_front, most), gains, True)
 
     def _squared_gaps(self, units: Array) -> tuple[Array, Array]:
         """Return at ``[i, j]`` by how much row j beats row i; and a spare table."""
@@ -91,7 +102,7 @@ def spread_out(front: Array, size: int) -> Array:
     """Return the ``size`` rows that best stand for a front."""
     if len(front) <= size:
         return np.arange(len(front))
-    return np.sort(Selection().survivors(front, 0, size, size)[0])
+    return np.sort(Selection().survivors(front, 0, size, size).rows)
 
 
 def _repeats(units: Array) -> Array:

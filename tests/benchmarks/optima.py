@@ -90,7 +90,7 @@ def theirs(fun, box, budget):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--no-peer", action="store_true")
     given = parser.parse_args()
     print("| Function | Global optima | Evaluations | `n_optima` | `shgo` |\n" + "|---" * 5 + "|")

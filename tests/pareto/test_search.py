@@ -26,7 +26,7 @@ def two_bowls(X):
 
 @given(arrays(float, (12, 3), elements=st.integers(0, 4)), st.integers(0, 12))
 def test_the_whole_front_survives_if_there_is_room(values, settled):
-    rows, _ = Selection().survivors(values, settled, 1, 12)
+    rows = Selection().survivors(values, settled, 1, 12).rows
     assert sorted(rows) == sorted(nondominated(values))
 
 
