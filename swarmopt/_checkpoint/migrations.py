@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from swarmopt._core.hashes import row_hashes
+
 State = dict[str, Any]
 
 _CHECKS = {"rise": "rescore", "audit": "audit", "probe": "probe"}
@@ -58,6 +60,10 @@ def _swarm(state: State, outside: State | None = None) -> State:
     if "gauge" in state:
         state = _renamed(state, gauge="loss", vetted="is_checked")
         state["checks"] = [_CHECKS[errand] for errand in state.pop("errands")]
+    if {"exemplars", "earlier_bests"} <= (kept := state["swarm"]["state"]).keys():  # CLPSO's.
+        hashes, exemplars = row_hashes(kept["earlier_bests"]), kept["exemplars"].astype(np.int32)
+        kept = {**kept, "best_hashes": hashes, "exemplars": exemplars}
+        state["swarm"] = {**state["swarm"], "state": kept}
     if outside is not None:
         state["outside"] = _renamed(outside, idled="repeats_best")
     return state

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 
 import numpy as np
 
+from swarmopt._core.hashes import row_hashes
 from swarmopt.protocols import Array
 
 # Single precision, summed in another order, may change this share of a value.
@@ -26,7 +26,7 @@ class NoiseWatch:
         self._is_active, self._rows = is_active, max(2, _NUMBERS_PER_BATCH // dim)
         self._pending: list[tuple[Array, Array]] = []
         self._pending_numbers, self._due = 0, 64 * dim
-        self._hashes, self._values = np.empty(0, np.uint64), np.empty(0)
+        self._hashes, self._values = np.empty(0, np.int64), np.empty(0)
         self._typical: float | None = None
 
     def note(self, points: Array, values: Array) -> None:
@@ -50,7 +50,7 @@ class NoiseWatch:
         finite = np.isfinite(values)
         if self._typical is None and finite.any():
             self._typical = np.sort(np.abs(values[finite])).item(np.count_nonzero(finite) // 2)
-        hashes = np.concatenate([self._hashes, _hashes(points)[finite]])
+        hashes = np.concatenate([self._hashes, row_hashes(points)[finite]])
         values = np.concatenate([self._values, values[finite]])
         self._hashes, self._values = hashes[-_KEPT:], values[-_KEPT:]
         ranked = hashes.argsort()
@@ -68,15 +68,3 @@ class NoiseWatch:
                 RuntimeWarning,
                 stacklevel=2,
             )
-
-
-def _hashes(points: Array) -> Array:
-    """Return a 64-bit sum of each row's bits. The shift keeps two signs from cancelling."""
-    bits = np.ascontiguousarray(points).view(np.uint64)
-    hashes: Array = (bits ^ (bits >> np.uint64(32))) @ _factors(points.shape[1])
-    return hashes
-
-
-@functools.lru_cache(maxsize=8)
-def _factors(dim: int) -> Array:
-    return np.random.SeedSequence(0).generate_state(dim, np.uint64) | np.uint64(1)

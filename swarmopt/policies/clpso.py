@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.hashes import row_hashes
 from swarmopt._core.swarm import Swarm
 from swarmopt._core.velocity import limit_speed
 from swarmopt.boundaries import InfiniteOutside
 from swarmopt.protocols import Array, fused, rowwise
 from swarmopt.schedules import Coefficient, Linear, check_coefficient, value_at
 from swarmopt.topologies import Global
-from swarmopt.topologies.links import links_of, require_links
+from swarmopt.topologies.links import Links, links_of, require_links
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,10 @@ class CLPSO:
     def initialize(self, swarm: Swarm) -> None:
         """Draw the first exemplars."""
         state = swarm.state
-        state.exemplars = self._exemplars(swarm, np.arange(len(swarm)))
+        state.exemplars = np.empty(swarm.positions.shape, dtype=np.int32)
         state.failures = np.zeros(len(swarm), dtype=np.int64)
-        state.earlier_bests = swarm.best_positions.copy()
+        state.best_hashes = _best_hashes(swarm)
+        self._draw_exemplars(swarm, np.arange(len(swarm)))
 
     def _coefficients(self, progress: float) -> tuple[float, float]:
         return value_at(self.inertia, progress), value_at(self.acceleration, progress)
@@ -104,28 +106,50 @@ class CLPSO:
     def after_iteration(self, swarm: Swarm) -> None:
         """Count the failures, and give new exemplars to the particles that have too many."""
         state = swarm.state
-        improved = (swarm.best_positions != state.earlier_bests).any(axis=1)
-        state.earlier_bests[improved] = swarm.best_positions[improved]
+        hashes = _best_hashes(swarm)
+        improved, state.best_hashes = hashes != state.best_hashes, hashes
         state.failures = np.where(improved, 0, state.failures + 1)
         stale = np.flatnonzero(state.failures >= self.refresh_gap)
         if stale.size:
-            state.exemplars[stale] = self._exemplars(swarm, stale)
+            self._draw_exemplars(swarm, stale)
             state.failures[stale] = 0
 
     def _chances(self, rows: Array, size: int) -> Array:
         chances: Array = 0.05 + 0.45 * np.expm1(10 * rows / max(1, size - 1)) / math.expm1(10)
         return chances
 
-    def _exemplars(self, swarm: Swarm, rows: Array) -> Array:
-        rng, own, dim = swarm.rng, rows[:, None], swarm.space.dim
-        learns = rng.random((len(rows), dim)) < self._chances(own, len(swarm))
-        loners = np.flatnonzero(~learns.any(axis=1))
-        learns[loners, rng.integers(dim, size=len(loners))] = True
+    def _draw_exemplars(self, swarm: Swarm, rows: Array) -> None:
+        """Draw in rounds over blocks of rows, so that no temporary array is as large as the swarm.
 
-        starts, sizes, members = links_of(self.topology, swarm)
-        # Draw from all neighbours but the last, which stands in for the particle itself.
-        places = rng.integers(np.maximum(1, sizes[own] - 1), size=(2, len(rows), dim))
-        rivals = members[starts[own] + places]
-        first, second = np.where(rivals == own, members[starts[own] + sizes[own] - 1], rivals)
-        winners = np.where(swarm.ranks[second] < swarm.ranks[first], second, first)
-        return np.where(learns, winners, own)
+        Between the rounds, a coordinate that learns holds the complement of its first rival.
+        """
+        rng, exemplars, dim = swarm.rng, swarm.state.exemplars, swarm.space.dim
+        step, links = swarm.streams.page_rows, links_of(self.topology, swarm)
+        blocks = [rows[first : first + step] for first in range(0, len(rows), step)]
+        loners = []
+        for own in blocks:
+            learns = rng.random((len(own), dim)) < self._chances(own[:, None], len(swarm))
+            exemplars[own] = np.where(learns, -1, own[:, None])
+            loners.append(own[~learns.any(axis=1)])
+        alone = np.concatenate(loners)
+        exemplars[alone, rng.integers(dim, size=len(alone))] = -1
+        for own in blocks:
+            held = exemplars[own]
+            exemplars[own] = np.where(held < 0, ~_rivals(swarm, links, own), held)
+        for own in blocks:
+            held, second = exemplars[own], _rivals(swarm, links, own)
+            winners = np.where(swarm.ranks[second] < swarm.ranks[~held], second, ~held)
+            exemplars[own] = np.where(held < 0, winners, held)
+
+
+def _best_hashes(swarm: Swarm) -> Array:
+    return np.concatenate([row_hashes(block.best_positions) for block in swarm.blocks()])
+
+
+def _rivals(swarm: Swarm, links: Links, rows: Array) -> Array:
+    """Draw from all neighbours but the last, which stands in for the particle itself."""
+    own = rows[:, None]
+    starts, last = links.starts[own], links.sizes[own] - 1
+    places = swarm.rng.integers(np.maximum(1, last), size=(len(rows), swarm.space.dim))
+    rivals = links.members[starts + places]
+    return np.where(rivals == own, links.members[starts + last], rivals)

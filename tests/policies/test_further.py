@@ -1,6 +1,8 @@
 """Single steps of the further policies, worked out by hand with r1 = 0.5 and r2 = 0.25."""
 
 import math
+import tracemalloc
+from fractions import Fraction
 from types import SimpleNamespace
 
 import numpy as np
@@ -161,6 +163,33 @@ def test_clpso_exemplars_follow_the_learning_curve_and_win_tournaments():
     shares = [np.bincount(row, minlength=3) / 4000 for row in swarm.state.exemplars]
     expected = [[0.95, 0.0375, 0.0125], [0.0398, 0.947, 0.0133], [0.375, 0.125, 0.5]]
     assert_allclose(shares, expected, rtol=0.05, atol=0.008)
+
+
+def test_clpso_needs_little_memory_besides_the_swarm():
+    policy = CLPSO(refresh_gap=1)
+    swarm = Swarm(staged(np.zeros((1, 100))).space, 10_000, np.random.default_rng(0))
+    tracemalloc.start()
+    try:
+        policy.initialize(swarm)
+        policy.after_iteration(swarm)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 0.8 * swarm.positions.nbytes
+
+
+@pytest.mark.parametrize("number", [float, Fraction])
+@pytest.mark.parametrize(
+    ("before", "after", "failures"),
+    [([0.0, 1], [-0.0, 1], 1), ([-1, 3], [-2, 3], 0), ([1, 2], [2, 1], 0), ([1, 2], [-1, -2], 0)],
+)
+def test_clpso_counts_a_failure_if_the_best_point_is_the_same(number, before, after, failures):
+    swarm, policy = staged(np.zeros((1, 2))), CLPSO()
+    swarm.best_positions = np.array([list(map(number, before))])
+    policy.initialize(swarm)
+    swarm.best_positions = np.array([list(map(number, after))])
+    policy.after_iteration(swarm)
+    assert swarm.state.failures.tolist() == [failures]
 
 
 def test_clpso_redraws_after_a_gap_of_failures_and_always_learns_from_a_neighbour():

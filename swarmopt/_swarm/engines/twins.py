@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt import boundaries, protocols
+from swarmopt._core.hashes import hash_factors
 from swarmopt._core.space import Space
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines.eligibility import OPEN_RULES, velocity_rule
@@ -101,6 +102,7 @@ class _ComprehensiveLearning(_Linked):
         size = len(self.swarm)
         self.frame.set(adapt=link(velocities.renew_exemplars), refresh_gap=self.policy.refresh_gap)
         self.frame.bind(chances=self.policy._chances(np.arange(size), size))
+        self.frame.bind(hash_factors=hash_factors(self.swarm.space.dim))
         self.frame.reserve(size)
         return [velocities.follow_exemplars]
 
@@ -108,7 +110,7 @@ class _ComprehensiveLearning(_Linked):
         super().bind()
         state = self.swarm.state
         self.frame.bind(
-            exemplars=state.exemplars, failures=state.failures, earlier_bests=state.earlier_bests
+            exemplars=state.exemplars, failures=state.failures, best_hashes=state.best_hashes
         )
 
 

@@ -18,10 +18,12 @@ Result = TypeVar("Result")
 _ARRAYS: dict[str, Any] = {
     **dict.fromkeys(("x", "v", "p", "values", "best_values", "record", "trace"), np.float64),
     **dict.fromkeys(("coefficients", "limits", "scratch", "leader_tile", "followed"), np.float64),
-    **dict.fromkeys(("earlier_bests", "chances", "normals", "points"), np.float64),
+    **dict.fromkeys(("chances", "normals", "points"), np.float64),
     **dict.fromkeys(("leaders", "sources", "neighbors", "starts", "sizes", "members"), np.intp),
-    **dict.fromkeys(("stages", "tallies", "exemplars", "failures", "nearest"), np.intp),
+    **dict.fromkeys(("stages", "tallies", "best_hashes", "failures", "nearest"), np.intp),
     "table": np.uint32,
+    "exemplars": np.int32,
+    "hash_factors": np.uint64,
     "columns": np.float32,
 }
 _KERNELS = (

@@ -59,7 +59,7 @@ def _pointer_to(item: Any) -> Any:
 
 # Each takes an address and an offset in items.
 floats, singles = _pointer_to(types.float64), _pointer_to(types.float32)
-integers = _pointer_to(types.intp)
+integers, short_integers = _pointer_to(types.intp), _pointer_to(types.int32)
 words, flags = _pointer_to(types.uint32), _pointer_to(types.uint8)
 
 

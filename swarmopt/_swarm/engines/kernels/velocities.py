@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from swarmopt._core.streams import WORD_UNIT
-from swarmopt._swarm.engines.kernels.draws import below, stream_pair, uniform, word
+from swarmopt._swarm.engines.kernels.draws import below, stream_pair, u64, uniform, word
 from swarmopt._swarm.engines.kernels.frame import (
     PERIOD,
     SPEED,
@@ -16,7 +18,14 @@ from swarmopt._swarm.engines.kernels.frame import (
     scratch_at,
     state,
 )
-from swarmopt._swarm.engines.kernels.native import floats, helper, integers, kernel, run
+from swarmopt._swarm.engines.kernels.native import (
+    floats,
+    helper,
+    integers,
+    kernel,
+    run,
+    short_integers,
+)
 
 # NumPy sums with this many accumulators, and halves whatever is longer than a block.
 _LANES, _BLOCK = 8, 128
@@ -121,7 +130,7 @@ def follow_exemplars(frame: Any, thread: int, first: int, last: int) -> None:
     """The twin of ``CLPSO.update``."""
     dim, bests, factors = frame.dim, floats(frame.p, 0), floats(frame.coefficients, 0)
     inertia, acceleration, targets = factors[0], factors[1], floats(scratch_at(frame, thread), 0)
-    exemplars = integers(frame.exemplars, first * dim)
+    exemplars = short_integers(frame.exemplars, first * dim)
     for at in range(0, (last - first) * dim, dim):
         for j in range(dim):
             targets[at + j] = bests[exemplars[at + j] * dim + j]
@@ -139,6 +148,16 @@ def _rival(frame: Any, row: int) -> Any:
     return members[size - 1] if rival == row else rival
 
 
+@helper
+def _best_hash(frame: Any, row: int) -> Any:
+    """The twin of ``row_hashes``."""
+    best, factors, total = floats(frame.p, row * frame.dim), integers(frame.hash_factors, 0), u64(0)
+    for j in range(frame.dim):
+        bits = np.float64(best[j] + 0.0).view(np.uint64)
+        total += (bits ^ (bits >> u64(32))) * u64(factors[j])
+    return np.int64(total)
+
+
 @kernel
 def renew_exemplars(frame: Any, thread: int, first: int, last: int) -> None:
     """The twin of ``CLPSO.after_iteration``. Its draws come in four rounds over the stale rows.
@@ -146,13 +165,10 @@ def renew_exemplars(frame: Any, thread: int, first: int, last: int) -> None:
     Between the rounds, a coordinate that learns holds the complement of its first rival.
     """
     dim, failures, ranks = frame.dim, integers(frame.failures, 0), floats(frame.best_values, 0)
-    stale, count = integers(scratch_at(frame, thread), 0), 0
+    hashes, stale, count = integers(frame.best_hashes, 0), integers(scratch_at(frame, thread), 0), 0
     for row in range(first, last):
-        best, earlier = floats(frame.p, row * dim), floats(frame.earlier_bests, row * dim)
-        improved = False
-        for j in range(dim):
-            improved |= best[j] != earlier[j]
-            earlier[j] = best[j]
+        hashed = _best_hash(frame, row)
+        improved, hashes[row] = hashed != hashes[row], hashed
         failures[row] = 0 if improved else failures[row] + 1
         if failures[row] >= frame.refresh_gap:
             failures[row], stale[count] = 0, row
@@ -160,7 +176,7 @@ def renew_exemplars(frame: Any, thread: int, first: int, last: int) -> None:
     for turn in range(4):
         for place in range(count):
             row, learns = stale[place], False
-            exemplars = integers(frame.exemplars, row * dim)
+            exemplars = short_integers(frame.exemplars, row * dim)
             for j in range(dim):
                 if turn == 0:
                     exemplars[j] = -1 if uniform(frame) < floats(frame.chances, 0)[row] else row
