@@ -14,6 +14,7 @@ from typing import Any
 
 # A terminal and a launcher may each deliver the same Ctrl-C; only a later one is impatience.
 _ECHO_SECONDS = 1.0
+_SIGTERM = {signal.SIGTERM}
 
 
 class SignalGuard:
@@ -70,3 +71,21 @@ class SignalGuard:
         ):
             self._is_allowed = False
             raise KeyboardInterrupt
+
+
+def _hold_sigterm_during_forks() -> None:
+    """A new child forgets the signals that Python's handlers noted, and would outlive its pool."""
+    was_blocked = threading.local()
+
+    def block() -> None:
+        was_blocked.value = signal.SIGTERM in signal.pthread_sigmask(signal.SIG_BLOCK, _SIGTERM)
+
+    def unblock() -> None:
+        if not was_blocked.value:
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGTERM)
+
+    os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=unblock)
+
+
+if hasattr(os, "register_at_fork"):
+    _hold_sigterm_during_forks()

@@ -282,3 +282,16 @@ def test_misuses_are_named():
 def test_minimize_takes_workers():
     options = {"policy": LBest(), "n_particles": 11, "maxfev": 150, "rng": 0, "workers": -1}
     assert bits(minimize(bumpy, bounds=BOX, options=options)) == bits(run(None))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_that_is_forked_during_a_run_can_be_ended_at_once(tmp_path):
+    def fun(x):
+        if not (child := os.fork()):
+            time.sleep(2)
+            os._exit(0)
+        os.kill(child, signal.SIGTERM)
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+
+    result = PSO(maxfev=5).optimize(fun, [0.0], maximize=True, checkpoint=tmp_path / "run.ckpt")
+    assert result.fun == -signal.SIGTERM
