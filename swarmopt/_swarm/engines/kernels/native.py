@@ -112,6 +112,16 @@ def prefetch(_: Any, address: Any) -> Any:
     return types.none(address), generate
 
 
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """Return the place of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.true_bit)
+
+    return bits(bits), generate
+
+
 def _call(context: Any, builder: Any, address: Any, returns: Any, kinds: Any, packed: Any) -> Any:
     convention = context.call_conv
     target = builder.inttoptr(address, convention.get_function_type(returns, kinds).as_pointer())

@@ -25,7 +25,15 @@ from swarmopt._swarm.engines.kernels.frame import (
     scratch_at,
     state,
 )
-from swarmopt._swarm.engines.kernels.native import compute, flags, floats, helper, integers, kernel
+from swarmopt._swarm.engines.kernels.native import (
+    compute,
+    flags,
+    floats,
+    helper,
+    integers,
+    kernel,
+    lowest_bit,
+)
 
 REPAIR = (FRAME, INDEX, FLOAT)
 TURN = (FRAME, INDEX, FLOAT, FLOAT, FLOAT)
@@ -35,6 +43,15 @@ TURN = (FRAME, INDEX, FLOAT, FLOAT, FLOAT)
 def _clipped(number: float, lower: float, upper: float) -> float:
     raised = number if number >= lower else lower  # So does NaN.
     return raised if raised <= upper else upper
+
+
+@helper
+def _packed(eights: Any, first: int, last: int) -> int:
+    """Return a bit for each flag. The product gathers a word's eight flags in its top byte."""
+    bits = 0
+    for group in range(first, last):
+        bits |= ((eights[group] * 0x0102040810204080 >> 56) & 0xFF) << 8 * (group - first)
+    return bits
 
 
 @kernel
@@ -49,12 +66,13 @@ def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
         is_inside = (end >= lower[k]) & (end <= upper[k])
         x[k], leaves[k] = end if is_inside else start, not is_inside
         all_inside &= is_inside
-    for group in range(0 if all_inside else (count + 7) >> 3):
-        for k in range(8 * group, 8 * group + 8 if eights[group] else 0):
-            if leaves[k]:
-                end = _clipped(compute(frame.repair, (frame, k, x[k] + v[k])), lower[k], upper[k])
-                turned = compute(frame.turn, (frame, k, x[k], v[k], end))
-                x[k], v[k] = end, turned if math.isfinite(turned) else 0.0
+    for base in range(0, 0 if all_inside else count, 64):
+        bits = _packed(eights, base >> 3, (min(base + 64, count) + 7) >> 3)
+        while bits:  # A test of each flag would often be mispredicted.
+            k, bits = base + lowest_bit(bits), bits & (bits - 1)
+            end = _clipped(compute(frame.repair, (frame, k, x[k] + v[k])), lower[k], upper[k])
+            turned = compute(frame.turn, (frame, k, x[k], v[k], end))
+            x[k], v[k] = end, turned if math.isfinite(turned) else 0.0
 
 
 @kernel
