@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections.abc import Iterator
 from typing import Any
@@ -35,7 +36,7 @@ def read_bounds(bounds: Any, shape: tuple[int, ...] | None) -> tuple[Array, Arra
 
 def fit_shape(name: str, values: Array, shape: tuple[int, ...]) -> Array:
     """Give ``values`` the shape of a point. One scalar serves all variables."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     if values.ndim == 0:
         return np.full(shape, values)
     if values.shape in (shape, (size,)):

@@ -16,6 +16,8 @@ from swarmopt._swarm.parts import assemble, chosen_parts, default_size
 from swarmopt.constraints import EpsilonForEqualities
 from swarmopt.strategies.portfolio import Portfolio
 
+_CONSTRAINT_HANDLING = EpsilonForEqualities()
+
 
 def start_search(context: Context) -> MainSearch:
     """Return the policy's search, made fit for noise if the user says that there is some."""
@@ -43,7 +45,7 @@ def _start_swarm(policy: Any, space: SearchSpace) -> MainSearch:
         context.budget.maxiter = 1000 + 100 * space.dim
     chosen = chosen_parts(context.settings)
     if getattr(policy, "constraint_handling", None) is None and context.spec.device is None:
-        chosen.setdefault("constraint_handling", EpsilonForEqualities())
+        chosen.setdefault("constraint_handling", _CONSTRAINT_HANDLING)
     size = context.settings.n_particles or default_size(policy, space)
     parts = assemble(policy, space, size, chosen)
     if context.is_as_completed:

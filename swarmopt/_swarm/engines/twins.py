@@ -163,6 +163,8 @@ def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
     if turn is None:
         turn = steps.rebound
         frame.set(rebound=velocity)
+        if _REPAIRS[kind] is steps.clip:
+            return [*stages, steps.step_clipped]
     frame.set(repair=link(_REPAIRS[kind], steps.REPAIR), turn=link(turn, steps.TURN))
     return [*stages, steps.step_inside]
 

@@ -62,7 +62,7 @@ class Frame:
     def __init__(self, threads: int = 1) -> None:
         self.memory = np.zeros(_LAYOUT.itemsize, dtype=np.uint8)
         """What an ``entry`` takes. The record itself would describe its fields at every call."""
-        self.fields: Any = self.memory.view(_LAYOUT)[0]
+        self.fields: Any = np.frombuffer(self.memory, _LAYOUT)[0]
         self._arrays: dict[str, Array] = {}
         self._tallies = np.zeros((threads, TALLY_SIZE), dtype=np.intp)
         self.bind(tallies=self._tallies)

@@ -76,6 +76,17 @@ def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
 
 
 @kernel
+def step_clipped(frame: Any, thread: int, first: int, last: int) -> None:
+    """Do ``step_inside`` with ``clip`` and ``rebound``, which are cheap enough to vectorise."""
+    x, v, _ = state(frame, first)
+    lower, upper, factor = limit(frame, LOWER), limit(frame, UPPER), frame.rebound
+    for k in range((last - first) * frame.dim):
+        free, turned = x[k] + v[k], v[k] * factor
+        end = _clipped(free, lower[k], upper[k])
+        x[k], v[k] = end, v[k] if end == free else turned if abs(turned) < math.inf else 0.0
+
+
+@kernel
 def step_freely(frame: Any, thread: int, first: int, last: int) -> None:
     """Let the particles leave the box, though not the finite numbers."""
     x, v, _ = state(frame, first)
