@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
-from typing import Any
-
 from swarmopt._run.search import SearchSpace
-from swarmopt.strategies import LocalRefinement, Portfolio
+from swarmopt.strategies import LocalRefinement
 from swarmopt.strategies._model_search import ModelSearch
+from swarmopt.strategies.portfolio import Rows
 
 # A model costs a third of a millisecond a step in 10 variables, and grows with their cube. Only a
 # small budget, in evaluations per variable, suggests an objective that is worth it.
@@ -20,13 +18,9 @@ _NEXT_TO_NOTHING = 0.01
 _UNDER_NOISE = {"cmaes": 1.0, "local": 0.05, "options": 0.05}
 
 
-def planned(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
-    """Return the portfolio with the parts and shares that the budget and any noise call for."""
-    assert portfolio.names is not None
-    assert portfolio.shares is not None
-    pairs = zip(portfolio.parts, portfolio.shares, strict=True)
-    rows: dict[str, tuple[Any, float]] = dict(zip(portfolio.names, pairs, strict=True))
-    dim, maxfev = space.dim, space.context.budget.maxfev
+def planned(rows: Rows, space: SearchSpace, min_batch: int) -> Rows:
+    """Return the parts and shares that the budget and any noise call for."""
+    rows, dim, maxfev = dict(rows), space.dim, space.context.budget.maxfev
     if space.context.is_noisy:
         rows = {
             name: (rows[name][0], share) for name, share in _UNDER_NOISE.items() if name in rows
@@ -37,12 +31,11 @@ def planned(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
             rows[name] = (rows[name][0], _NEXT_TO_NOTHING * rows[name][1])
         if "differential" in rows:
             rows["cmaes"] = rows.pop("cmaes")
-    elif maxfev <= _SMALL_BUDGET * dim and _suits_a_model(space) and portfolio.min_batch == 1:
+    elif maxfev <= _SMALL_BUDGET * dim and _suits_a_model(space) and min_batch == 1:
         rows = {"model": (ModelSearch(), 1.0), **rows}
         if maxfev <= _TINY_BUDGET * dim:  # A very long first step pays only after many iterations.
             rows["local"] = (LocalRefinement(step=0.5), rows["local"][1])
-    parts, shares = zip(*rows.values(), strict=True)
-    return dataclasses.replace(portfolio, parts=parts, shares=shares, names=list(rows))
+    return rows
 
 
 def _suits_a_model(space: SearchSpace) -> bool:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
 from typing import Any
 
 from swarmopt._run.search import SearchSpace
-from swarmopt.strategies import CMAES, CoordinateSearch, LocalRefinement, Portfolio, Restarts
+from swarmopt.strategies import CMAES, CoordinateSearch, LocalRefinement, Restarts
 from swarmopt.strategies._descent import uses_residuals
 from swarmopt.strategies._logarithmic import Logarithmic, spans_decades
 from swarmopt.strategies.local import Pursuit, ScreenedRefinement
+from swarmopt.strategies.portfolio import Rows
 
 # The shares were tuned on seeds 0 to 2 of the fits in tests/benchmarks/fits.py.
 _SCREENED, _NEARBY = ScreenedRefinement(step=0.1), LocalRefinement(step=0.05)
@@ -20,7 +20,7 @@ _ON_LOGARITHMS: dict[str, tuple[Any, float, float]] = {  # The share without and
     "log_cmaes": (Restarts(Logarithmic(CMAES(crowd=2))), 0.15, 0.05),
     "log_coordinate": (Logarithmic(CoordinateSearch()), 0.2, 0.2),
 }
-_ON_RESIDUALS = {
+_ON_RESIDUALS: Rows = {
     "local": (LocalRefinement(), 1.0),
     "multistart": (Restarts(_SCREENED), 1.0),
     "basin_hopping": (Restarts(_NEARBY, redraw=3), 0.7),
@@ -31,12 +31,8 @@ _BLIND = 0.15
 _PLAIN = 0.3
 
 
-def adapted(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
-    """Return the portfolio with the parts and shares that the problem's scales call for."""
-    assert portfolio.names is not None
-    assert portfolio.shares is not None
-    pairs = zip(portfolio.parts, portfolio.shares, strict=True)
-    rows: dict[str, tuple[Any, float]] = dict(zip(portfolio.names, pairs, strict=True))
+def adapted(rows: Rows, space: SearchSpace) -> Rows:
+    """Return the parts and shares that the problem's scales call for."""
     if is_fit := uses_residuals(space):
         rows = _reduced(rows, _BLIND) | _ON_RESIDUALS
     # Linear equalities are not linear in the logarithms.
@@ -47,9 +43,8 @@ def adapted(portfolio: Portfolio, space: SearchSpace) -> Portfolio:
             if row[is_fit]
         }
         rows = _reduced(rows, _PLAIN) | added
-    parts, shares = zip(*rows.values(), strict=True)
-    return dataclasses.replace(portfolio, parts=parts, shares=shares, names=list(rows))
+    return rows
 
 
-def _reduced(rows: dict[str, tuple[Any, float]], factor: float) -> dict[str, tuple[Any, float]]:
+def _reduced(rows: Rows, factor: float) -> Rows:
     return {name: (part, factor * share) for name, (part, share) in rows.items()}

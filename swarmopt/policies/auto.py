@@ -24,6 +24,7 @@ from swarmopt.strategies import (
 )
 from swarmopt.strategies._choices import OptionSweep
 from swarmopt.strategies._plan import PlannedCMAES
+from swarmopt.strategies.portfolio import from_rows, rows_of
 from swarmopt.strategies.restarts import Alternating
 from swarmopt.topologies import Global, Ring, VonNeumann
 
@@ -86,18 +87,17 @@ class Auto:
             "small_cmaes": (Restarts(CMAES(), growth=1), (0, 1.0, 0)),
         }
         column = 2 if constrained else int(mixed)
-        rows = [(name, part, row[column]) for name, (part, row) in table.items() if row[column]]
-        names, parts, shares = zip(*rows, strict=True)
-        return Portfolio(parts, shares=shares, min_batch=self.min_batch, names=names)
+        rows = {name: (part, row[column]) for name, (part, row) in table.items() if row[column]}
+        return from_rows(rows, self.min_batch)
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Begin the run, with the portfolio that suits its problem."""
-        constrained = of_run(space).context.is_constrained
+        run = of_run(space)
         portfolio = self.portfolio(
             space.dim,
-            constrained=constrained,
+            constrained=run.context.is_constrained,
             mixed=space.integers.size > 0,
             choices=space.choices.size > 0,
         )
-        run = of_run(space)
-        return adapted(planned(portfolio, run), run).start(space, rng)
+        rows = adapted(planned(rows_of(portfolio), run, self.min_batch), run)
+        return from_rows(rows, self.min_batch).start(space, rng)

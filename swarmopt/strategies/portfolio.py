@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from swarmopt._run.search import MainSearch, of_run
 from swarmopt.protocols import Policy, Strategy
 from swarmopt.strategies._concurrent import ConcurrentScheduler
 from swarmopt.strategies._scheduler import Scheduler
+
+Rows: TypeAlias = dict[str, tuple[Policy | Strategy, float]]
+"""Each part of a portfolio and its share, by name."""
 
 
 @dataclass(frozen=True)
@@ -82,10 +85,21 @@ class Portfolio:
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Begin the run."""
-        pairs = zip(self.parts, self.shares or [1.0] * len(self.parts), strict=True)
-        names = self.names or [str(place) for place in range(len(self.parts))]
         kind = ConcurrentScheduler if of_run(space).context.is_as_completed else Scheduler
-        return kind(dict(zip(names, pairs, strict=True)), int(self.min_batch), of_run(space))
+        return kind(rows_of(self), int(self.min_batch), of_run(space))
+
+
+def rows_of(portfolio: Portfolio) -> Rows:
+    """Return the parts and their shares, with the defaults filled in."""
+    count = len(portfolio.parts)
+    pairs = zip(portfolio.parts, portfolio.shares or [1.0] * count, strict=True)
+    return dict(zip(portfolio.names or map(str, range(count)), pairs, strict=True))
+
+
+def from_rows(rows: Rows, min_batch: int = 1) -> Portfolio:
+    """Undo ``rows_of``."""
+    parts, shares = zip(*rows.values(), strict=True)
+    return Portfolio(parts, shares=shares, min_batch=min_batch, names=list(rows))
 
 
 def as_tuple(name: str, items: Any) -> tuple[Any, ...]:

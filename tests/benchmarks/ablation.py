@@ -7,7 +7,8 @@ import dataclasses
 import numpy as np
 
 from swarmopt import PSO, Auto
-from swarmopt.policies import LBest, Portfolio, Restarts
+from swarmopt.policies import LBest, Restarts
+from swarmopt.strategies.portfolio import from_rows, rows_of
 from tests.benchmarks import bbob, competitions
 
 
@@ -18,13 +19,11 @@ class Changed(Auto):
     name: str = ""
 
     def portfolio(self, *args, **kwargs):
-        whole = super().portfolio(*args, **kwargs)
-        rows = dict(zip(whole.names, zip(whole.parts, whole.shares, strict=True), strict=True))
+        rows = rows_of(super().portfolio(*args, **kwargs))
         rows.pop(self.name, None)
         if self.name == "+swarms":
             rows["swarms"] = (Restarts(LBest(), growth=1.3), 0.1)
-        parts, shares = zip(*rows.values(), strict=True)
-        return Portfolio(parts, shares=shares, names=list(rows))
+        return from_rows(rows)
 
 
 def solve(name, meter, function, seed):
