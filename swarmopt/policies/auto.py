@@ -25,7 +25,7 @@ from swarmopt.strategies import (
 from swarmopt.strategies._choices import OptionSweep
 from swarmopt.strategies._plan import PlannedCMAES
 from swarmopt.strategies.portfolio import from_rows, rows_of
-from swarmopt.strategies.restarts import Alternating
+from swarmopt.strategies.restarts import Alternating, Fallback
 from swarmopt.topologies import Global, Ring, VonNeumann
 
 _MANY_VARIABLES = 200
@@ -71,6 +71,8 @@ class Auto:
         if constrained or mixed:
             cmaes = Restarts(PlannedCMAES(crowd=4), refine=refine)
         evolution = Alternating(DifferentialEvolution(), growth=1.5)
+        if constrained:  # The length was tuned on seeds 10 to 21 of CEC 2006's g02.
+            evolution = Fallback(DifferentialEvolution(1200 * dim), growth=1, refine=refine)
         many = dim > _MANY_VARIABLES
         # Each part's share in the plain case, with integers, and with constraints.
         table: dict[str, tuple[Policy | Strategy, tuple[float, ...]]] = {
@@ -78,7 +80,7 @@ class Auto:
             "local": (local, (0.3, 0.3, 0.3)),
             "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
             "cmaes": (cmaes, (1.0, 0.6, 1.0)),
-            "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 0)),
+            "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 1.0)),
             "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
             "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0, 0.1, 1.0)),
             "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),

@@ -50,6 +50,7 @@ class Member(Stateful):
         self._free = FreeVariables(context.space)
         self.explores = explores or self._restarts is not None
         """Whether it starts at fresh places rather than at the best point."""
+        self.is_fallback: bool = getattr(part, "is_fallback", False)
         self._is_alone = is_alone and not self.explores
         if check_space := protocols.method(self._part, "check_space"):
             check_space(context.space)

@@ -29,6 +29,8 @@ from swarmopt.strategies._plan import Plan
 _OPENING_POINTS = 20
 _ITERATION_POINTS = 40
 _POLISH_CREDIT = 0.05
+# In this many evaluations per variable, descents solve most of CEC 2006.
+_BEFORE_FALLBACK = 200
 _DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 
 
@@ -282,12 +284,22 @@ class Scheduler(MainSearch):
 
     def _is_ready(self, name: str) -> bool:
         member = self._members[name]
-        if member.search is None and not self._plan.lets_begin(name):
+        if member.search is None and (not self._plan.lets_begin(name) or self._is_spare(member)):
             return False
         # Refining a point is wasted while its finder is still improving it.
         is_due = member.explores or member.search is not None or self._leader is None
         is_due |= self._plan.is_polishing
         return is_due and member.has_work(self._convergence.spread)
+
+    def _is_spare(self, member: Member) -> bool:
+        """A fallback waits for a feasible best value that two independent starts fail to reach."""
+        if not member.is_fallback:
+            return False
+        violation, value = self._context.best.key
+        if violation or self._context.budget.nfev < _BEFORE_FALLBACK * self._free.dim:
+            return True
+        independent = (each.allocation for each in self._members.values() if each.is_independent)
+        return sum(each.count_ends_at(value, self._convergence.spread) for each in independent) > 1
 
     def _fill(self, batches: dict[str, Array]) -> None:
         """Add the next points of exploring populations until the batch is large enough."""
@@ -296,7 +308,7 @@ class Scheduler(MainSearch):
             if sum(map(len, batches.values())) >= self._min_batch:
                 return
             if name not in batches and member.explores and not member.descends:
-                if member.search is None:
+                if member.search is None and not self._is_spare(member):
                     self._begin(member)
                 if member.search is not None:
                     batches[name] = member.search.ask()

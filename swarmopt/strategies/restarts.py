@@ -83,3 +83,10 @@ class Alternating(Restarts):
     """Of such parts of a portfolio, only one has a start running at a time."""
 
     alternates = True
+
+
+@dataclass(frozen=True)
+class Fallback(Alternating):
+    """A part that begins a start only if the other parts' starts do not agree on the best value."""
+
+    is_fallback = True
