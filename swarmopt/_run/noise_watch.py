@@ -16,7 +16,9 @@ _CANCELLATION = 1e-7
 # These bound the cost: so many numbers of each batch are looked at, and so many points kept.
 _NUMBERS_PER_BATCH = 2**13
 _KEPT = 2**13
-_MOST_PENDING = 2**16
+_MOST_UNCOMPARED = 2**16
+# Points are hashed in pieces that fit the cache; larger ones also cost fresh pages each time.
+_MOST_PENDING = 2**13
 
 
 class NoiseWatch:
@@ -25,7 +27,8 @@ class NoiseWatch:
     def __init__(self, dim: int, *, is_active: bool) -> None:
         self._is_active, self._rows = is_active, max(2, _NUMBERS_PER_BATCH // dim)
         self._pending: list[tuple[Array, Array]] = []
-        self._pending_numbers, self._due = 0, 64 * dim
+        self._hashed: list[tuple[Array, Array]] = []
+        self._pending_numbers, self._numbers, self._due = 0, 0, 64 * dim
         self._hashes, self._values = np.empty(0, np.int64), np.empty(0)
         self._typical: float | None = None
 
@@ -36,21 +39,25 @@ class NoiseWatch:
             kept = points[: self._rows].copy()
             self._pending.append((kept, values[: self._rows].copy()))
             self._pending_numbers += kept.size
-            if self._pending_numbers >= self._due:
+            self._numbers += kept.size
+            if self._numbers >= self._due:
                 self.compare()
+            elif self._pending_numbers >= _MOST_PENDING:
+                self._hash_pending()
 
     @np.errstate(all="ignore")
     def compare(self) -> None:
         """Look through the batches that have come since the last time."""
-        if not self._pending:
+        if not self._numbers:
             return
-        points, values = map(np.concatenate, zip(*self._pending, strict=True))
-        self._pending, self._pending_numbers = [], 0
-        self._due = min(2 * self._due, _MOST_PENDING)
+        self._hash_pending()
+        new, values = map(np.concatenate, zip(*self._hashed, strict=True))
+        self._hashed, self._numbers = [], 0
+        self._due = min(2 * self._due, _MOST_UNCOMPARED)
         finite = np.isfinite(values)
         if self._typical is None and finite.any():
             self._typical = np.sort(np.abs(values[finite])).item(np.count_nonzero(finite) // 2)
-        hashes = np.concatenate([self._hashes, row_hashes(points)[finite]])
+        hashes = np.concatenate([self._hashes, new[finite]])
         values = np.concatenate([self._values, values[finite]])
         self._hashes, self._values = hashes[-_KEPT:], values[-_KEPT:]
         ranked = hashes.argsort()
@@ -68,3 +75,9 @@ class NoiseWatch:
                 RuntimeWarning,
                 stacklevel=2,
             )
+
+    def _hash_pending(self) -> None:
+        if self._pending:
+            points, values = map(np.concatenate, zip(*self._pending, strict=True))
+            self._hashed.append((row_hashes(points), values))
+            self._pending, self._pending_numbers = [], 0

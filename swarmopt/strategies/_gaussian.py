@@ -26,6 +26,8 @@ class _Rates(NamedTuple):
     rank_one: float
     weights: Array
     """Of the ranked samples, with their learning rate multiplied in."""
+    total: float
+    """The sum of all the rates."""
 
 
 class Gaussian(Stateful):
@@ -112,24 +114,24 @@ class Gaussian(Stateful):
         rank_many = min((mass + 1 / mass - 2 + size / (2 * (size + 5))) * rank_one, 1 - rank_one)
         worst_mass = worst.sum() ** 2 / (worst @ worst)
         negative = min(1 + rank_one / rank_many, 1 + 2 * worst_mass / (mass + 2))
-        weights = np.concatenate([self._weights, -negative * worst / worst.sum()])
-        return _Rates(math.sqrt(mass * rank_one) / 2, rank_one, rank_many * weights)
+        weights = rank_many * np.concatenate([self._weights, -negative * worst / worst.sum()])
+        return _Rates(math.sqrt(mass * rank_one) / 2, rank_one, weights, rank_one + weights.sum())
 
     def _learn_scales(self, path: Array, factors: Array, squares: Array) -> None:
-        _, rank_one, weights = self._diagonal
-        change = (weights * factors) @ squares + rank_one * path * path - (rank_one + weights.sum())
+        _, rank_one, weights, total = self._diagonal
+        change = (weights * factors) @ squares + rank_one * path * path - total
         # Once the variables are correlated, rescaling them would undo what was learned.
         damping = max(1, math.sqrt(self.condition) - 1)
         self.scales = self.scales * np.exp(np.minimum(change, 2) / (2 * damping))
 
     def _learn_correlations(self, path: Array, factors: Array, normals: Array) -> None:
-        _, rank_one, weights = self._full
+        _, rank_one, weights, total = self._full
         self._pending += (normals.T * (weights * factors)) @ normals
         self._pending += (rank_one * path)[:, None] * path
         if self.generation % self._refresh_period:
             return
         change, diagonal = self._pending, slice(None, None, self._dim + 1)
-        change.flat[diagonal] -= self._refresh_period * (rank_one + weights.sum())
+        change.flat[diagonal] -= self._refresh_period * total
         if np.vdot(change, change) > 0.75**2:  # Keep the matrix positive definite.
             change *= 0.75 / max(-np.linalg.eigvalsh(change)[0], 0.75)
         change.flat[diagonal] += 1

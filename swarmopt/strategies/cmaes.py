@@ -106,10 +106,10 @@ class _Search(BuiltinSearch):
             self._normals[-self._twins :] = self._normals[: self._twins]
         points = gaussian.points(self._normals)
         inside = self.free.clip(points)
-        strays = (inside != points).any(axis=1).nonzero()[0]
-        self._drawn = self._normals.copy() if len(strays) else None
-        if not len(strays):
+        if not (is_outside := inside != points).any():
+            self._drawn = None
             return self.free.embed(points)
+        strays, self._drawn = is_outside.any(axis=1).nonzero()[0], self._normals.copy()
         inside = self.free.clip(2 * inside - points)
         normals = gaussian.normals(inside[strays])
         # A repaired point may be most unlikely, and must not weigh more than a drawn one.
