@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from swarmopt._core.state import Stateful, keys
-from swarmopt.strategies._base import Key, is_negligible
+from swarmopt.strategies._base import Key
 
 _TURN = 15
 # Refinements often finish the job in this time, so the explorers let them go first.
@@ -23,7 +23,6 @@ _MINOR_SHARE = 0.12
 _LEADER_BONUS = 3.0
 _PROMISE_BONUS = 2.0
 _REMEMBERED_ENDS = 21
-_SAME_END = 1e-5
 
 
 class Allocation(Stateful):
@@ -72,10 +71,6 @@ class Allocation(Stateful):
             self._start_cost = 0.0
         if self._explores and end[0] == 0 and end[1] < math.inf:
             self._ends = [*self._ends[1 - _REMEMBERED_ENDS :], end[1]]
-
-    def count_ends_at(self, value: float, spread: float) -> int:
-        """Count the recent starts that ended feasible, at about that value."""
-        return sum(is_negligible(end - value, value, _SAME_END, spread) for end in self._ends)
 
     def renew(self) -> None:
         """Restore a refinement's weight, which refining the others' refinements does not."""

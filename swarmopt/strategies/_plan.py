@@ -26,6 +26,9 @@ _AFTER_A_WIN, _AFTER_A_LOSS = 0.3, 10.0
 # The least crowd of CMA-ES, and the length that it is given for each unit of crowd. The first start
 # must finish; a later one is of use only if it is large enough to beat the first.
 _FIRST_START, _LATER_START = (1.0, 300), (3.0, 130)
+# Descents get this long, and so many evaluations in all, to agree before a fallback begins. It
+# needs about this length to be of use. These are rough values, read off a few runs of CEC 2006.
+_BEFORE_FALLBACK, _LEAST_BEFORE_FALLBACK, _SHORTEST_FALLBACK = 200, 3000, 800
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,12 @@ class Plan(Stateful):
     def is_polishing(self) -> bool:
         """Whether only the best point is worth more work."""
         return self._budget.nfev >= self._polish_from
+
+    @property
+    def suits_fallback(self) -> bool:
+        """Whether the other parts have had their chance, and enough is left for a long start."""
+        wait = max(_BEFORE_FALLBACK * self._dim, _LEAST_BEFORE_FALLBACK)
+        return self._budget.nfev >= wait and self.left >= _SHORTEST_FALLBACK * self._dim
 
     def begins_polishing(self) -> bool:
         """Tell whether the time for polishing has come, once."""

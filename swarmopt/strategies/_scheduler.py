@@ -29,8 +29,6 @@ from swarmopt.strategies._plan import Plan
 _OPENING_POINTS = 20
 _ITERATION_POINTS = 40
 _POLISH_CREDIT = 0.05
-# In this many evaluations per variable, descents solve most of CEC 2006.
-_BEFORE_FALLBACK = 200
 _DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 
 
@@ -295,11 +293,8 @@ class Scheduler(MainSearch):
         """A fallback waits for a feasible best value that two independent starts fail to reach."""
         if not member.is_fallback:
             return False
-        violation, value = self._context.best.key
-        if violation or self._context.budget.nfev < _BEFORE_FALLBACK * self._free.dim:
-            return True
-        independent = (each.allocation for each in self._members.values() if each.is_independent)
-        return sum(each.count_ends_at(value, self._convergence.spread) for each in independent) > 1
+        is_feasible = not self._context.best.key[0]
+        return not (self._plan.suits_fallback and is_feasible) or self._convergence.is_confirmed()
 
     def _fill(self, batches: dict[str, Array]) -> None:
         """Add the next points of exploring populations until the batch is large enough."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 
 from swarmopt import PSO, Auto, plots, problems
 from swarmopt._run.stopping import Budget
@@ -113,3 +113,19 @@ def test_records_and_plots_show_the_parts(tmp_path):
         [legend] = figure.axes[0].artists
         labels = [text.get_text() for text in legend.get_texts()]
         assert f"cmaes: {result.nfev_by_part['cmaes']:,}" in labels
+
+
+@pytest.mark.parametrize(
+    ("ripples", "least", "min_batch", "falls_back"),
+    [(0, 0, 1, False), (3, 0, 1, True), (3, 0, 8, True), (3, 99, 8, False)],
+)
+def test_constrained_runs_fall_back_on_evolution_only_where_feasible_starts_disagree(
+    ripples, least, falls_back, min_batch
+):
+    def fun(points):
+        return ((points - 1.3) ** 2 + 10 * np.sin(ripples * points**2)).sum(axis=-1)
+
+    constraint = LinearConstraint(np.ones(4), least, np.inf)
+    pso = PSO(Auto(min_batch), maxfev=8000, tol=0, rng=0)
+    result = pso.optimize(fun, bounds=[(-5, 5)] * 4, constraints=constraint, vectorized=True)
+    assert ("differential" in result.nfev_by_part) == falls_back
