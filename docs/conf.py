@@ -16,12 +16,18 @@ from swarmopt.cli.parser import COMMANDS
 
 HERE = Path(__file__).parent
 MODULE_ROW = re.compile(r"^\| `(swarmopt[\w.]*)` ", re.MULTILINE)
+# The methods of these serve the run, and are no part of the interface.
+PARTS = ("policies", "topologies", "boundaries", "initializers", "constraints")
+LENT_TO_PARTS = ("Swarm", "Space", "Scores")
+MEMBERS = """   :members:
+   :inherited-members: object, dict, tuple, BaseException, OptimizeResult
+   :exclude-members: on_start, on_iteration, on_end, needs_swarm, next_due
+"""
 
 project, release = "swarmopt", swarmopt.__version__
 extensions = [
     "myst_parser",
     "sphinx.ext.autodoc",
-    "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
 ]
@@ -30,9 +36,8 @@ myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
-autosummary_generate = False
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 highlight_language = "python"
 toc_object_entries_show_parents = "hide"
@@ -56,11 +61,11 @@ def module_page(name, seen):
         and seen.setdefault(id(found), (name, each)) == (name, each)
     }
     text = heading(name, "=") + f".. automodule:: {name}\n\n"
-    if own:
-        text += ".. autosummary::\n   :nosignatures:\n\n" + "".join(f"   {each}\n" for each in own)
     for each, found in own.items():
         kind = "class" if inspect.isclass(found) else "function"
-        text += f"\n.. auto{kind}:: {each}\n" + "   :members:\n" * (kind == "class")
+        text += f"\n.. auto{kind}:: {each}\n"
+        if kind == "class" and not name.endswith(PARTS) and each not in LENT_TO_PARTS:
+            text += MEMBERS if name != "swarmopt.problems" or each == "Problem" else ""
     return text
 
 

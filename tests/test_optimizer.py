@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scipy.optimize import OptimizeResult
+from scipy.optimize import OptimizeResult, rosen
 
 from swarmopt import PSO
 from swarmopt.policies import InertiaWeight, LBest
@@ -80,8 +80,8 @@ def test_the_result_is_scipys_and_both_it_and_the_optimizer_pickle(policy):
 
 @all_policies
 def test_a_seed_repeats_and_a_generator_moves_on(policy):
-    def solve(rng):
-        return outcome(PSO(policy, maxfev=100, rng=rng).optimize(bowl, bounds=BOX))
+    def solve(rng):  # On a bowl, two seeds may both end at exactly 0.
+        return outcome(PSO(policy, maxfev=100, rng=rng).optimize(rosen, bounds=BOX))
 
     generator = np.random.default_rng(1)
     assert solve(1) == solve(generator) != solve(generator)

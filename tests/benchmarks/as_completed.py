@@ -156,7 +156,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--functions", type=int, nargs="+", default=range(1, 25))
     parser.add_argument("--instances", type=int, nargs="+", default=[81])
-    parser.add_argument("--seconds", type=float, default=20, help="of simulated time, in lockstep")
+    parser.add_argument("--seconds", type=float, default=50, help="of simulated time, in lockstep")
     given = parser.parse_args()
     for part in given.parts:
         (parts | {"on-ranks": on_ranks})[part](given)

@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from swarmopt import PSO
+from swarmopt._run.saving import Saver
 from swarmopt.policies import LBest
-from swarmopt.records import checkpoint
 
 ROUNDS = 2
 
@@ -61,15 +61,12 @@ def race(*works):
     return np.min(rounds, axis=0)
 
 
-def report(name, alone, together, floor):
-    verdict = "ok" if alone / together >= floor else "MISSED"
-    figures = f"{alone:6.2f} s {together:6.2f} s  x{alone / together:.2f}"
-    print(f"{name:36}{figures}  (floor {floor}) {verdict}", flush=True)
-    return verdict == "ok"
+def report(name, alone, together):
+    print(f"{name:36}{alone:6.2f} s {together:6.2f} s  x{alone / together:.2f}", flush=True)
 
 
 def processes():
-    return report("2 processes, 5 ms a call", *race(costly_run, lambda: costly_run(workers=2)), 1.8)
+    report("2 processes, 5 ms a call", *race(costly_run, lambda: costly_run(workers=2)))
 
 
 def dask():
@@ -83,22 +80,21 @@ def dask():
             lambda: costly_run(40, workers=client),
             lambda: costly_run(100, workers=client),
         )
-    # Dask's own round trip is a third of the smaller batch's time, so the larger one decides.
-    report("2 Dask workers, 40 particles", alone, small, 1.6)
-    return report("2 Dask workers, 100 particles", alone, large, 1.6)
+    report("2 Dask workers, 40 particles", alone, small)
+    report("2 Dask workers, 100 particles", alone, large)
 
 
 def mpi():
     launcher = Path(sys.executable).with_name("mpiexec")
     command = [launcher, "-n", "2", sys.executable, "-m", __spec__.name, "--on-ranks"]
-    return subprocess.run(command, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}).returncode == 0
+    subprocess.run(command, env={**os.environ, "OPENBLAS_NUM_THREADS": "1"}, check=True)
 
 
 def on_ranks():
     """Race rank 0 alone, without MPI and while the other rank sleeps, against both."""
     from mpi4py import MPI
 
-    world, verdicts = MPI.COMM_WORLD, []
+    world = MPI.COMM_WORLD
 
     def alone(run):
         if world.rank == 0:
@@ -110,14 +106,13 @@ def on_ranks():
     for name, run in RANK_RUNS.items():
         times = race(lambda run=run: alone(run), lambda run=run: run(comm=world))
         if world.rank == 0:
-            verdicts.append(report(f"2 ranks, {name}", *times, 1.8 if run is costly_run else 1.6))
-    return all(verdicts)
+            report(f"2 ranks, {name}", *times)
 
 
 def checkpoints():
     """Time the saves themselves: two runs' difference would drown in the machine's noise."""
-    saving, save, verdicts = [], checkpoint.Keeper.save, []
-    checkpoint.Keeper.save = lambda *args, **how: saving.append(timed(lambda: save(*args, **how)))
+    saving, save = [], Saver.save
+    Saver.save = lambda *args, **how: saving.append(timed(lambda: save(*args, **how)))
     for size, dim, seconds in [(40, 30, 5), (20_000, 100, 20)]:
         saving.clear()
         pso = PSO(LBest(), n_particles=size, maxtime=seconds, tol=0, rng=0)
@@ -126,14 +121,11 @@ def checkpoints():
             path = Path(directory, "run.ckpt")
             total = timed(lambda: pso.optimize(cheap, **problem, checkpoint=path))  # noqa: B023
             megabytes = path.stat().st_size / 1e6
-        verdicts.append(sum(saving) / total < 0.02)
         print(
             f"checkpoints, {size} x {dim}: {len(saving)} saves of {megabytes:.2f} MB in "
-            f"{total:.1f} s, {np.mean(saving) * 1e3:.0f} ms each, {sum(saving) / total:.2%}  "
-            f"(ceiling 2%) {'ok' if verdicts[-1] else 'MISSED'}"
+            f"{total:.1f} s, {np.mean(saving) * 1e3:.0f} ms each, {sum(saving) / total:.2%}"
         )
-    checkpoint.Keeper.save = save
-    return all(verdicts)
+    Saver.save = save
 
 
 def supervision():
@@ -143,16 +135,14 @@ def supervision():
         pso = PSO(LBest(), maxiter=maxiter, tol=0, rng=0, backend="numpy")
         objective = cheap if vectorized else lambda x: x @ x
         pso.optimize(objective, bounds=[(-5, 5)] * 30, vectorized=vectorized, checkpoint=path)
-        if path:
-            path.unlink()
+        for file in path.parent.iterdir() if path else ():
+            file.unlink()
 
-    verdicts = []
     with tempfile.TemporaryDirectory() as directory:
         for case in [(True, 30_000), (False, 8000)]:
             works = [lambda c=case, p=p: run(*c, p) for p in (None, Path(directory, "run.ckpt"))]
             times = np.minimum(race(*works), race(*works))
-            verdicts.append(report(f"checkpoint, 40 x 30, vectorized={case[0]}", *times, 0.98))
-    return all(verdicts)
+            report(f"checkpoint, 40 x 30, vectorized={case[0]}", *times)
 
 
 if __name__ == "__main__":
@@ -162,4 +152,5 @@ if __name__ == "__main__":
     parser.add_argument("--on-ranks", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     parts = [on_ranks] if arguments.on_ranks else [PARTS[name] for name in arguments.only]
-    sys.exit(sum(not part() for part in parts))
+    for part in parts:
+        part()

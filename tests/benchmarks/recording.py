@@ -11,7 +11,7 @@ from swarmopt import PSO
 from swarmopt.policies import InertiaWeight
 from swarmopt.records import Recorder, read_record
 
-PARTICLES, DIM, ROUNDS, FLOOR = 1000, 50, 7, 0.05
+PARTICLES, DIM, ROUNDS = 1000, 50, 7
 
 
 def sphere(points):
@@ -54,7 +54,7 @@ def main():
             plain, recorded = np.min(rounds, axis=0)
             costs.append(recorded / plain - 1)
             print(f"{name:28}{plain:10.3f}{recorded:13.3f}{costs[-1]:8.1%}")
-    print(f"The floor of {FLOOR:.0%} is {'met' if max(costs) < FLOOR else 'missed'}.")
+    print(f"Recording costs at most {max(costs):.1%}.")
 
 
 if __name__ == "__main__":

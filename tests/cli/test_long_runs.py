@@ -23,7 +23,11 @@ def assert_same_record(first, second):
     assert (first.seed, first.result.fun) == (second.seed, second.result.fun)
 
 
-@pytest.mark.parametrize("method", ["--policy lbest", "--policy lbest --precision 80", ""])
+# Auto plans by the budget, so under changing limits it would not be the same run.
+PORTFOLIO = "--policy 'Portfolio([Restarts(CMAES), LocalRefinement])'"
+
+
+@pytest.mark.parametrize("method", ["--policy lbest", "--policy lbest --precision 80", PORTFOLIO])
 def test_a_continued_run_continues_its_record(swarmopt, method):
     line = f"{JOB} {method} {WATCHED} --record split.db --checkpoint a.ckpt"
     seed = json.loads(swarmopt(f"{line} --maxfev 75").out)["seed"]
