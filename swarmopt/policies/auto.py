@@ -101,5 +101,8 @@ class Auto:
             mixed=space.integers.size > 0,
             choices=space.choices.size > 0,
         )
-        rows = adapted(planned(rows_of(portfolio), run, self.min_batch), run)
+        rows, settings = rows_of(portfolio), run.context.settings
+        if settings.topology is not None or settings.boundary is not None:  # Only swarms use them.
+            rows.setdefault("swarms", (Restarts(LBest(), growth=1.3), 0.15))
+        rows = adapted(planned(rows, run, self.min_batch), run)
         return from_rows(rows, self.min_batch).start(space, rng)

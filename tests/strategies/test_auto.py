@@ -12,6 +12,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 
 from swarmopt import PSO, Auto, minimize, problems
+from swarmopt.topologies import Wheel
 
 
 def box(dim):
@@ -233,3 +234,11 @@ def test_an_opening_that_was_planned_for_a_small_budget_goes_on_under_any_plan(t
     problem = {"bounds": [(-5, 5)] * 3, "checkpoint": tmp_path / "run.ckpt"}
     PSO(maxfev=2, rng=0).optimize(rosen, **problem)
     assert PSO(maxfev=5000, target=1e-9, rng=0).optimize(rosen, **problem).stop == "target"
+
+
+def test_a_topology_is_never_given_in_vain():
+    def parts(**settings):
+        return PSO(maxfev=3000, rng=0, **settings).optimize(problems.Ackley(3)).nfev_by_part
+
+    assert "swarms" not in parts()
+    assert parts(topology=Wheel())["swarms"] > 0
