@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 import signal
 import threading
 import time
 from collections.abc import Iterator
+from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
@@ -47,8 +47,7 @@ class SignalGuard:
         if threading.current_thread() is threading.main_thread():
             for number in (signal.SIGINT, signal.SIGTERM):
                 if (before := signal.getsignal(number)) not in (None, signal.SIG_IGN):
-                    handle = functools.partial(self._handle, os.getpid(), before)
-                    previous[number] = signal.signal(number, handle)
+                    previous[number] = signal.signal(number, _Handler(self, before))
         try:
             yield
         finally:
@@ -57,11 +56,8 @@ class SignalGuard:
             if signal.SIGTERM in self.caught:
                 signal.raise_signal(signal.SIGTERM)
 
-    def _handle(self, owner: int, before: Any, number: int, _: FrameType | None) -> None:
-        if os.getpid() != owner:  # A forked child has no run to protect, and must stay killable.
-            signal.signal(number, before)
-            signal.raise_signal(number)
-            return
+    def note(self, number: int) -> None:
+        """Take a signal."""
         now = time.monotonic()
         if not self.caught:
             self._first_caught = now
@@ -73,8 +69,17 @@ class SignalGuard:
             raise KeyboardInterrupt
 
 
-def _hold_sigterm_during_forks() -> None:
-    """A new child forgets the signals that Python's handlers noted, and would outlive its pool."""
+@dataclass
+class _Handler:
+    guard: SignalGuard
+    before: Any
+
+    def __call__(self, number: int, _: FrameType | None) -> None:
+        self.guard.note(number)
+
+
+def _leave_forked_children_unguarded() -> None:
+    """A child has no run to protect. With a handler it may miss the SIGTERM that is to end it."""
     was_blocked = threading.local()
 
     def block() -> None:
@@ -84,8 +89,14 @@ def _hold_sigterm_during_forks() -> None:
         if not was_blocked.value:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGTERM)
 
-    os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=unblock)
+    def restore() -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            while isinstance(handler := signal.getsignal(number), _Handler):
+                signal.signal(number, handler.before)
+        unblock()
+
+    os.register_at_fork(before=block, after_in_parent=unblock, after_in_child=restore)
 
 
 if hasattr(os, "register_at_fork"):
-    _hold_sigterm_during_forks()
+    _leave_forked_children_unguarded()
