@@ -58,6 +58,7 @@ def test_a_function_is_numpy_for_floats_and_exact_for_mpfr(name, precise):
     np.testing.assert_array_equal(function(*floats), plain(*floats), strict=True)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # gmpy2 2.2.0, for a NaN.
 def test_special_values_follow_numpy(precise):
     values = np.array([mpfr("nan"), mpfr("-inf"), mpfr(2)])
     floats = values.astype(float)

@@ -30,6 +30,7 @@ class Trace(NamedTuple):
     bits: int
 
 
+@np.errstate(invalid="ignore")  # The potentials of a swarm at rest are NaN.
 def trace(n_particles, precision, seed, iterations):
     every = max(100, iterations // SAMPLES)
     early = [2**power for power in range(8)]

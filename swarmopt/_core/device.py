@@ -23,8 +23,10 @@ def is_device_array(value: object) -> bool:
 
 def to_host(array: DeviceArray) -> Array:
     """Copy an array to the host, as doubles. Every read of the device goes through here."""
-    numbers = array.tolist() if hasattr(array, "tolist") else np.from_dlpack(array, device="cpu")
-    return np.array(numbers, dtype=np.float64)
+    if hasattr(array, "tolist"):
+        return np.array(array.tolist(), dtype=np.float64)
+    where: dict[str, Any] = {} if np.__version__.startswith("2.0.") else {"device": "cpu"}
+    return np.array(np.from_dlpack(array, **where), dtype=np.float64)
 
 
 class Device:

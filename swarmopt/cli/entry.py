@@ -64,6 +64,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="default", category=UserWarning):
             warnings.showwarning = _show_warning
+            warnings.simplefilter(
+                "ignore", DeprecationWarning
+            )  # Those of libraries are not the user's.
             return _dispatch(words)
     except SystemExit as ending:  # argparse has shown the help.
         if ending.code:

@@ -76,6 +76,7 @@ def test_the_inertia_rule_gives_hippsos_values_from_its_draws(small_swarm, polic
     assert {nit: f"{row[0]:.15e}" for nit, row in best.rows} == PRINTED
 
 
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # gmpy2 2.2.0, for a NaN.
 def test_with_two_particles_a_potential_falls_further_than_fixed_precision_can_show(small_swarm):
     def least_potentials(precision, iterations):
         potentials = Statistic("log2(relative_potential)", every=12_000)

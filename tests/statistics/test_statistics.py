@@ -67,6 +67,7 @@ def at_start(source, fun=bowl, maximize=False, init=None, bounds=BOX, **settings
         (lambda sample: sample.evaluate(sample.velocities / 3), [11 / 3, 163 / 9]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")  # gmpy2 2.2.0, for a NaN.
 def test_by_hand(source, row):
     assert_allclose(at_start(source), row)
     assert_allclose(at_start(source, precision=53).astype(float), row)
