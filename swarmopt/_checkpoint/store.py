@@ -104,7 +104,7 @@ class Store:
             self.require_writable()
         lock = self.path.with_name(f"{self.path.name}.lock")
         with contextlib.closing(
-            sqlite3.connect(lock, _SECONDS_TO_WAIT, isolation_level=None)
+            sqlite3.connect(lock, timeout=_SECONDS_TO_WAIT, isolation_level=None)
         ) as db:
             db.execute("PRAGMA journal_mode = OFF")  # Nothing is ever written.
             db.execute("BEGIN EXCLUSIVE")
