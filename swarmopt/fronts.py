@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from swarmopt._core import checks
 from swarmopt._core.scores import Senses, signed
+from swarmopt._pareto.dominance import scaled
 from swarmopt._pareto.hypervolume import volume
-from swarmopt._pareto.selection import scaled
 from swarmopt._run.result import Result
 from swarmopt.protocols import Array
 

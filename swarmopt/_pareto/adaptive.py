@@ -11,11 +11,11 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.state import keys
-from swarmopt._pareto.dominance import faults
+from swarmopt._pareto.dominance import faults, scaled
 from swarmopt._pareto.moves import MOVES, indices, redraw
 from swarmopt._pareto.repair import SecantRepair
 from swarmopt._pareto.search import FrontSearch, shows_no_way
-from swarmopt._pareto.selection import Selection, scaled
+from swarmopt._pareto.selection import Selection
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace, of_run
 from swarmopt.protocols import Array

@@ -10,6 +10,8 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt.protocols import Array
 
+_FURTHEST = 1e6
+
 
 def faults(scores: Scores) -> Array:
     """Return 0 for a usable point, else its violation; infinity if its values are to blame."""
@@ -42,6 +44,16 @@ def nondominated(values: Array) -> Array:
     for column in later.T:
         covered &= column[:, None] >= column
     return rows[~covered.any(axis=1)]
+
+
+def scaled(values: Array, settled: int = 0) -> Array:
+    """Scale each objective to run from 0 to 1 over the first ``settled`` rows, or else over all."""
+    halves = np.ascontiguousarray(values.T) / 2  # Their differences cannot overflow.
+    offsets = halves - halves.min(axis=1, keepdims=True)
+    whole = offsets.max(axis=1)
+    ranges = np.maximum(offsets[:, : settled or None].max(axis=1), whole / _FURTHEST)
+    columns: Array = offsets / np.where(ranges > 0, ranges, 1.0)[:, None]
+    return columns.T
 
 
 def crowding(values: Array) -> Array:
@@ -79,11 +91,9 @@ def thinned(values: Array, size: int) -> Array:
 
 def _unit_columns(values: Array) -> Array:
     """Return the objectives that vary, one per row, each scaled to run from 0 to 1."""
-    halves = values.T / 2  # Their differences cannot overflow.
-    offsets = halves - halves.min(axis=1, keepdims=True)
-    ranges = offsets.max(axis=1)
-    scaled: Array = offsets[ranges > 0] / ranges[ranges > 0, None]
-    return scaled
+    columns = scaled(values).T
+    varying: Array = columns[columns.any(axis=1)]
+    return varying
 
 
 def _chain(column: Array) -> tuple[list[float], list[int], list[int]]:

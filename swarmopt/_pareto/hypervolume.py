@@ -8,7 +8,7 @@ import numpy as np
 
 from swarmopt._core import checks
 from swarmopt._core.state import Stateful, keys
-from swarmopt._pareto.selection import scaled
+from swarmopt._pareto.dominance import scaled
 from swarmopt.protocols import Array
 
 DEFAULT_PATIENCE = 20

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from swarmopt._pareto.dominance import nondominated, thinned
+from swarmopt._pareto.dominance import nondominated, scaled, thinned
 from swarmopt.protocols import Array
 
 # An end of the front must gain this much in its objective for each unit lost in the others. With
@@ -21,19 +21,8 @@ from swarmopt.protocols import Array
 _TRADE_OFF = 1e-2
 # Gaps under this share of an even spacing count alike, which keeps their sums within float32.
 _LEAST_GAP = 0.03
-_FURTHEST = 1e6
 # The table of gaps grows with the square of this.
 _MOST_COMPARED = 1500
-
-
-def scaled(values: Array, settled: int = 0) -> Array:
-    """Scale each objective to run from 0 to 1 over the first ``settled`` rows, or else over all."""
-    halves = np.ascontiguousarray(values.T) / 2  # Their differences cannot overflow.
-    offsets = halves - halves.min(axis=1, keepdims=True)
-    whole = offsets.max(axis=1)
-    ranges = np.maximum(offsets[:, : settled or None].max(axis=1), whole / _FURTHEST)
-    columns: Array = offsets / np.where(ranges > 0, ranges, 1.0)[:, None]
-    return columns.T
 
 
 class Survivors(NamedTuple):
