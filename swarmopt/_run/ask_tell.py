@@ -134,18 +134,15 @@ class Run:
         """
         loop = self._loop
         with self._shared(changes=True):
-            waiting = self._waiting()
+            told = self._last_asked if loop.context.is_as_completed else None  # None is all.
             if points is not None:
                 told = self._read(points)
-            elif loop.context.is_as_completed:
-                told = waiting if self._last_asked is None else self._last_asked
-            else:
-                told = waiting
-            if not len(told) and not np.size(values):
+            count = len(self._evaluator.waiting if told is None else told)
+            if not count and not np.size(values):
                 return
-            if not len(told):
+            if not count:
                 raise RuntimeError("tell: no points are waiting for values; call ask() first")
-            places = list(range(len(told))) if told is waiting else self._find(told, waiting)
+            places = list(range(count)) if told is None else self._find(told, self._waiting())
             self._evaluator.tell(places, values, loop.context.layout)
             loop.collect()
 
