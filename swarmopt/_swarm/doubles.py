@@ -28,7 +28,6 @@ _MANY_DOUBLES = 8
 _NODES = [math.sqrt(k / 5) for k in range(6)]
 _OFFSET, _STRETCH, _SMOOTH = 2.0**-12, 2.0**-44, 2.0**-40
 _GOLDEN = (math.sqrt(5) - 1) / 2
-PROBE_SIZE = len(_NODES)
 PROBE_BITS = 112
 """With fewer bits than this, their own rounding would look rough."""
 

@@ -156,9 +156,7 @@ class Scheduler(MainSearch):
         """Continue. A member that the file lacks starts afresh, and one that is gone is dropped."""
         size = len(state["opening"]["swarm"]["positions"])
         if size != len(self._opening.swarm):  # It was planned for another budget, or constraints.
-            before = self._context.rng.bit_generator.state
             self._opening = self._scatter(self._space, size)
-            self._context.rng.bit_generator.state = before
         super().load_state(state)
         for name in self._members.keys() & state["members"].keys():
             self._members[name].load_state(state["members"][name])
