@@ -12,6 +12,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -26,6 +27,7 @@ __all__ = ["Command", "CommandError"]
 _FIELD = re.compile(r"(?<!\$)\{(\{)?([^\W\d][\w.-]*(?:\[\d+\])?|\d+)(?::([^{}\s]*))?\}(?(1)\})")
 _QUOTED_LINES = 10
 _TAIL_BYTES = 2**20
+_SECONDS_TO_DIE = 0.2
 
 
 class CommandError(RuntimeError):
@@ -144,11 +146,21 @@ class Command:
         except subprocess.TimeoutExpired:
             return None
         finally:
-            if has_group:
-                with contextlib.suppress(OSError):
-                    os.killpg(process.pid, signal.SIGKILL)
             process.kill()
             process.wait()
+            if has_group:
+                _end_group(process.pid)
+
+
+def _end_group(leader: int) -> None:
+    """Kill what a program left running, and let it go before its folder is removed."""
+    # The dead stay in the group until the system collects them, so the wait needs an end.
+    deadline = time.monotonic() + _SECONDS_TO_DIE
+    with contextlib.suppress(OSError):
+        os.killpg(leader, signal.SIGKILL)
+        while time.monotonic() < deadline:
+            time.sleep(0.002)
+            os.killpg(leader, 0)
 
 
 def _split(template: str | Sequence[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,17 @@ def run_python(code, directory=ROOT):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
+
+
+def ends(pid):
+    """Tell whether a process ends. A kill takes effect only when its victim next gets a core."""
+    until = time.monotonic() + 30
+    while time.monotonic() < until:
+        try:
+            state = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0]
+        except (FileNotFoundError, ProcessLookupError):
+            return True
+        if state in "ZX":
+            return True
+        time.sleep(0.01)
+    return False

@@ -9,7 +9,7 @@ import pytest
 from swarmopt import PSO, Evaluation
 from swarmopt.external import Command, CommandError
 from swarmopt.variables import Choice
-from tests.evaluators.test_failures import is_running
+from tests.support import ends
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def test_a_timeout_ends_the_programs_children_even_from_a_thread(program, tmp_pa
             Command("./sim {mode}"), bounds=space, timeout=1, on_error="skip"
         )
     assert (result.x, result.nfev, result.nfail) == ({"mode": "run"}, 2, 1)
-    assert not is_running((tmp_path / "pid").read_text().strip())
+    assert ends((tmp_path / "pid").read_text().strip())
 
 
 def test_mistakes_are_named_before_anything_runs(program):

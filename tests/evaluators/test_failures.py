@@ -8,7 +8,6 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,7 +16,7 @@ from swarmopt import MOPSO, PSO, Evaluation
 from swarmopt.policies import LBest
 from swarmopt.records import Checkpoint
 from tests.evaluators.objectives import BOX, bits, bumpy, half_space, two_goals
-from tests.support import name_of, run_python
+from tests.support import ends, name_of, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 FORK = multiprocessing.get_context("fork")
@@ -81,11 +80,6 @@ def test_a_run_whose_first_calls_all_fail_stops_and_goes_on_once_mended(maxfev, 
     assert (result.success, result.nfail) == (True, len(calls))
 
 
-def is_running(pid):
-    status = Path(f"/proc/{pid}/stat")
-    return status.exists() and status.read_text().rpartition(")")[2].split()[0] != "Z"
-
-
 def stuck_in_a_program(notes):
     with tempfile.TemporaryDirectory(dir=notes.parent) as scratch:
         child = subprocess.Popen(["sleep", "600"], cwd=scratch)
@@ -94,10 +88,7 @@ def stuck_in_a_program(notes):
 
 
 def left_behind(notes):
-    until = time.monotonic() + 10
-    while is_running(notes.read_text()) and time.monotonic() < until:
-        time.sleep(0.01)
-    return is_running(notes.read_text()) or list(notes.parent.iterdir()) != [notes]
+    return not ends(notes.read_text()) or list(notes.parent.iterdir()) != [notes]
 
 
 @pytest.mark.parametrize("workers", [None, 2])
