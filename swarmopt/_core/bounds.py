@@ -66,6 +66,12 @@ def _read_pairs(bounds: Any) -> tuple[Array, Array]:
             f"bounds: got {reprlib.repr(bounds)}; must be one (low, high) pair per variable. "
             "For two arrays of limits, pass scipy.optimize.Bounds(lower, upper)"
         )
+    if (
+        set(map(type, pairs.flat)) <= {int, float}
+        and not np.isnan(limits := pairs.astype(float)).any()
+    ):
+        limits += 0.0  # As in _side.
+        return limits[..., 0], limits[..., 1]
     return _side("bounds", pairs[..., 0], -np.inf), _side("bounds", pairs[..., 1], np.inf)
 
 

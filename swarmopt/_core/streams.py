@@ -13,6 +13,7 @@ operations, which vectorise in NumPy and Numba alike.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -26,6 +27,7 @@ GOLDEN_GAMMA = 0x9E3779B97F4A7C15
 MIX_FIRST = 0xBF58476D1CE4E5B9
 MIX_SECOND = 0x94D049BB133111EB
 LAGS = 2048
+START_CHANNEL = 2**32  # Far from the channels that policies count up from 0.
 WORD_UNIT = 2.0**-31
 
 _MASK = 2**64 - 1
@@ -64,10 +66,19 @@ class Streams:
         self.iterations_per_page = max(1, self.page_rows // n_particles)
         self.pages_per_iteration = -(-n_particles // self.page_rows)
         self._page_shape = (2, self.page_rows, dim)
-        bits = splitmix(splitmix(key, 0), np.arange(self.page_rows * dim + LAGS // 2, dtype="u8"))
-        self.table = np.concatenate([bits >> 32, bits], dtype=np.uint32, casting="unsafe")
-        self.coin_key = splitmix(key, 1)
+        self.table_pairs = self.page_rows * dim + LAGS // 2
         self._pages: dict[int, _Page] = {}
+
+    @cached_property
+    def table(self) -> Array:
+        """The words from which all pages are made."""
+        bits = splitmix(splitmix(self.key, 0), np.arange(self.table_pairs, dtype="u8"))
+        return np.concatenate([bits >> 32, bits], dtype=np.uint32, casting="unsafe")
+
+    @cached_property
+    def coin_key(self) -> int:
+        """The key of ``coins``."""
+        return splitmix(self.key, 1)
 
     def channel_key(self, channel: int) -> int:
         """Return the key from which a channel's page keys come."""

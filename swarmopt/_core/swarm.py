@@ -13,9 +13,7 @@ from swarmopt._core.aliases import Array
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.state import Stateful, keys
-from swarmopt._core.streams import WORD_UNIT, Streams
-
-START_CHANNEL = 2**32  # Far from the channels that policies count up from 0.
+from swarmopt._core.streams import START_CHANNEL, WORD_UNIT, Streams
 
 
 class Swarm(Stateful):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -34,9 +35,9 @@ class Context:
         if spec.device is not None:
             self.functions = DeviceFunctions(spec.functions, spec.device)
         self.equalities = Equalities(spec)
-        self.run_id = uuid.uuid4().hex
         # The run gets a generator of its own, so that nobody else's draws disturb it.
-        seed = checks.generator(settings.rng).integers(2**63, size=2)
+        draw = checks.generator(settings.rng).integers
+        seed = [int(draw(2**63)), int(draw(2**63))]
         self.rng = np.random.default_rng(team.from_first(seed))
         self.precision = working_precision(settings.precision, settings.policy, settings.backend)
         target = settings.target
@@ -63,6 +64,11 @@ class Context:
         self.known = read_known(spec.arguments.known, spec.space, spec.functions)
         if self.known is not None:
             self.note_layout(self.known[1])
+
+    @cached_property
+    def run_id(self) -> str:
+        """What tells this run from others in records and checkpoints."""
+        return uuid.uuid4().hex
 
     @property
     def is_constrained(self) -> bool:

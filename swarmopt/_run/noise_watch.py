@@ -41,15 +41,22 @@ class NoiseWatch:
             self._pending_numbers += kept.size
             self._numbers += kept.size
             if self._numbers >= self._due:
-                self.compare()
+                self._compare()
             elif self._pending_numbers >= _MOST_PENDING:
                 self._hash_pending()
 
-    @np.errstate(all="ignore")
     def compare(self) -> None:
-        """Look through the batches that have come since the last time."""
-        if not self._numbers:
-            return
+        """End by looking through the batches that have come since the last time."""
+        if len(self._pending) == 1 and not (self._hashed or self._hashes.size):
+            # Often an engine has hidden all but the start, whose points plainly differ.
+            firsts = self._pending[0][0][:, 0].tolist()
+            if len(set(firsts)) == len(firsts):
+                return
+        if self._numbers:
+            self._compare()
+
+    @np.errstate(all="ignore")
+    def _compare(self) -> None:
         self._hash_pending()
         new, values = map(np.concatenate, zip(*self._hashed, strict=True))
         self._hashed, self._numbers = [], 0

@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from swarmopt._core.space import Space
 from swarmopt._core.state import Stateful, keys
 from swarmopt._evaluators.team import Team
 from swarmopt._run.incumbent import Incumbent
@@ -83,10 +84,10 @@ class Stall(Stateful):
 
     saved = keys(spread="spread", earlier="_earlier")
 
-    def __init__(self, tol: Any, window: int, widths: Array) -> None:
+    def __init__(self, tol: Any, window: int, space: Space) -> None:
         self.tol = tol
         self.window = window
-        self.widths = widths
+        self._space = space
         self.spread = math.inf
         self._earlier: tuple[Any, Array] | None = None
 
@@ -109,5 +110,5 @@ class Stall(Stateful):
         if gain <= self.tol * min(abs(value), self.spread):
             return True
         return bool(gain <= self.tol * self.spread) and best.is_near(
-            earlier[1], self.tol, self.widths
+            earlier[1], self.tol, self._space.widths
         )

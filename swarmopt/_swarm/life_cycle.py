@@ -49,7 +49,7 @@ class SwarmSearch(MainSearch):
         self.engine = choice.make_engine(self.swarm, self._case)
         self._compile_at = choice.iteration_to_compile_at(self._case)
         tol = DEFAULT_TOL if settings.tol is None else settings.tol
-        self.stall = Stall(tol, settings.patience or max(200, 10 * space.dim), space.widths)
+        self.stall = Stall(tol, settings.patience or max(200, 10 * space.dim), space)
         view = protocols.method(parts.boundary, "view")
         self._outside = view and OutsideFilter(view, space, self._propose, self._learn)
         self._is_asynchronous = settings.update == "asynchronous"

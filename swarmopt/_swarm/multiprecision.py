@@ -58,6 +58,7 @@ class MultiprecisionSearch(SwarmSearch):
             )
         with digits.context(precision.bits):
             super().__init__(parts, space, rng, is_main=True)
+            _ = space.widths  # It is kept, so its bits must not depend on when it is first used.
             if self.context.settings.tol is None:
                 self.stall.tol = gmpy2.mpfr(DEFAULT_TOL) ** (precision.cap / digits.DOUBLE_BITS)
         self._doubles = doubles.DoublesWatch(precision)

@@ -128,7 +128,7 @@ def gather_constraints(
     # Batching is by opt-in, and evaluate_batch says nothing about the constraints beside it.
     carried_layout = getattr(objective, "constraints_vectorized", layout)
     ranges += _ranges("fun.constraints", carried, shape, carried_layout)
-    if protocols.constraint_form(objective) is ConstraintForm.INDEXED:
+    if hasattr(objective, *ConstraintForm.INDEXED.value):
         ranges += _indexed("fun", objective, shape)
     return ConstraintSet(ranges, tolerance) if ranges else None
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from swarmopt._core import checks
 from swarmopt._core.bounds import require_ordered
+from swarmopt._core.streams import START_CHANNEL
 from swarmopt._core.swarm import Swarm
 from swarmopt.initializers.regions import Region, intervals, read_regions
 from swarmopt.protocols import Array, rowwise
 
-_START_CHANNEL = 2**32  # The draws of ``Swarm.uniform_points``.
 _VELOCITIES = ("half-difference", "difference", "random", "zero")
 
 
@@ -56,7 +56,7 @@ class Sampler(ABC):
         """Return the first velocities."""
         if self.velocity == "zero":
             return np.zeros(swarm.velocities.shape)
-        shares = swarm.uniform_pair(_START_CHANNEL)[1]
+        shares = swarm.uniform_pair(START_CHANNEL)[1]
         if self.velocity == "random":
             radii = (swarm.space.start_upper - swarm.space.start_lower) / 2
             regions: Any = self.velocity_regions
@@ -105,7 +105,7 @@ class Uniform(Sampler):
     @rowwise
     def positions(self, swarm: Swarm) -> Array:
         """Return one uniform point per particle."""
-        return self._spread(swarm, swarm.uniform_pair(_START_CHANNEL)[0])
+        return self._spread(swarm, swarm.uniform_pair(START_CHANNEL)[0])
 
 
 @dataclass(frozen=True)

@@ -29,12 +29,14 @@ PUBLISHED = {
     "update": "asynchronous",
     "boundary": boundaries.Reflect(),
 }
-RULES = ("Clip", "Reflect", "Resample", "Hyperbolic", "Torus", "InfiniteOutside", "PeriodicOutside")
+RULES = (
+    "Clip", "Reflect", "Resample", "Hyperbolic", "Torus", "Absorb", "RandomForth",
+    "InfiniteOutside", "PeriodicOutside",
+)  # fmt: skip
 VARIANTS = {
     "asynchronous, Reflect, clamp": PUBLISHED,
     **{name: {"boundary": getattr(boundaries, name)()} for name in RULES},
     "Clip(RandomBack())": {"boundary": boundaries.Clip(boundaries.RandomBack())},
-    "Absorb": {"boundary": boundaries.Absorb()},
     **{kind.__name__: {"policy": kind()} for kind in (LBest, FIPS, CLPSO, SPSO2011)},
     "NearestNeighbors": {"topology": NearestNeighbors()},
 }
@@ -136,7 +138,7 @@ def report(runs, size, dim, iterations, rounds):
     print(f"{size} x {dim}, {iterations} iterations")
     times, peer = nanoseconds(runs, size, dim, iterations, rounds), next(iter(runs))
     for name, own in times.items():
-        print(f"  {name:32}{own:7.1f} ns{times[peer] / own:6.2f} x {peer}", flush=True)
+        print(f"  {name:32}{own:7.2f} ns{times[peer] / own:6.2f} x {peer}", flush=True)
 
 
 def variants():

@@ -14,6 +14,7 @@ from swarmopt import boundaries as walls
 from swarmopt._swarm.engines.compiled_nearest import by_pairs
 from swarmopt._swarm.engines.eligibility import KNOWN_TOPOLOGY, TABLE
 from swarmopt._swarm.engines.numba_engine import NumbaEngine
+from swarmopt.initializers import Uniform
 from swarmopt.policies import CLPSO, FIPS, SPSO2011, InertiaWeight, LBest, VelocityAdaptation
 from swarmopt.schedules import Linear
 from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Ring, VonNeumann, Wheel
@@ -30,6 +31,7 @@ BOUNDARIES = [
     None, walls.Clip(walls.RandomBack()), walls.Reflect(), walls.Reflect(walls.ActualStep()),
     walls.Resample(), walls.Resample(walls.RandomBack()), walls.Hyperbolic(), walls.Torus(),
     walls.InfiniteOutside(), walls.PeriodicOutside(), walls.EvaluateOutside(), walls.Absorb(),
+    walls.Absorb(walls.RandomBack(), "limiting"), walls.RandomForth(walls.ActualStep(), "all"),
 ]  # fmt: skip
 TOPOLOGIES = [
     None, Global(), Ring(2), VonNeumann(), Wheel(), AdaptiveRandom(), NearestNeighbors(3),
@@ -102,6 +104,10 @@ def test_every_particle_agrees(pso, function, bounds, maximize):
         (97, 301, {"policy": LBest(), "boundary": walls.Resample()}),
         (97, 301, {"policy": LBest(), "topology": NearestNeighbors()}),
         (97, 301, {"policy": InertiaWeight(), "update": "asynchronous"}),
+        (300, 90, {"policy": InertiaWeight(), "update": "asynchronous"}),
+        (40, 30, {"policy": InertiaWeight(), "update": "asynchronous", "target": 600}),
+        (97, 301, {"policy": LBest(), "boundary": walls.RandomForth()}),
+        (97, 301, {"policy": LBest(), "init": Uniform(-9, 1, velocity="difference")}),
     ],
     ids=lambda each: "-".join(map(name_of, each.values())) if isinstance(each, dict) else each,
 )

@@ -41,15 +41,12 @@ class CompiledObjective:
 
     def values_on(self, points: Array) -> Array:
         """Evaluate a batch without returning to Python between its points."""
-        frame, values, dim = Frame(), np.empty(len(points)), points.shape[1]
-        frame.set(objective=self.address, dim=dim, tile_rows=1, sign=1.0, failed_row=-1)
-        frame.bind(x=np.ascontiguousarray(points, dtype=np.float64), values=values)
-        frame.bind(scratch=np.empty(dim))
-        entry(iterations.score, (*STAGE, self.call_type))(
-            frame.memory, 0, 0, len(points), self.call
-        )
-        if frame.fields["failed_row"] >= 0:
-            self.raise_failure(points[frame.fields["failed_row"]])
+        values, dim = np.empty(len(points)), points.shape[1]
+        frame = Frame(objective=self.address, dim=dim, tile_rows=1, sign=1.0, failed_row=-1)
+        frame.bind(x=np.ascontiguousarray(points, np.float64), values=values, scratch=np.empty(dim))
+        entry(iterations.score, (*STAGE, self.call_type))(frame, 0, 0, len(points), self.call)
+        if frame.failed_row >= 0:
+            self.raise_failure(points[frame.failed_row])
         return values
 
     def raise_failure(self, point: Array) -> NoReturn:

@@ -10,8 +10,8 @@ import numpy as np
 
 from swarmopt import protocols
 from swarmopt._core.device import DeviceArray, to_host
-from swarmopt._core.streams import Streams
-from swarmopt._core.swarm import START_CHANNEL, Swarm
+from swarmopt._core.streams import START_CHANNEL, Streams
+from swarmopt._core.swarm import Swarm
 from swarmopt._core.velocity import accelerate, limit_speed
 from swarmopt._run.observers import Snapshot
 from swarmopt._swarm.engines.device_streams import Draws

@@ -20,9 +20,9 @@ from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Wheel
 from swarmopt.topologies.nearest import suits_a_tree
 
 OPEN_RULES = (boundaries.InfiniteOutside, boundaries.PeriodicOutside, boundaries.EvaluateOutside)
-_COORDINATE_RULES = (
+_CLOSED_RULES = (
     boundaries.Clip, boundaries.Reflect, boundaries.Resample, boundaries.Hyperbolic,
-    boundaries.Torus,
+    boundaries.Torus, boundaries.Absorb, boundaries.RandomForth,
 )  # fmt: skip
 _LINKED_TOPOLOGIES = (Global, Wheel, AdaptiveRandom, NearestNeighbors)
 
@@ -64,8 +64,8 @@ def has_classic_step(policy: Any) -> bool:
 def generator_users(parts: Parts) -> int:
     """Count the parts that draw from the run's generator during a move."""
     is_random = isinstance(getattr(parts.boundary, "velocity", None), boundaries.RandomBack)
-    resamples = isinstance(parts.boundary, boundaries.Resample)
-    return is_random + resamples + (velocity_rule(parts.policy) == "FIPS")
+    draws = isinstance(parts.boundary, (boundaries.Resample, boundaries.RandomForth))
+    return is_random + draws + (velocity_rule(parts.policy) == "FIPS")
 
 
 def _is_fused(part: object, name: str) -> bool:
@@ -118,7 +118,7 @@ def _has_compiled_walls(case: Case) -> bool:
     velocity = getattr(boundary, "velocity", 0.0)
     is_adjustment = type(velocity) in (boundaries.RandomBack, boundaries.ActualStep)
     return (
-        type(boundary) in (*_COORDINATE_RULES, *OPEN_RULES)
+        type(boundary) in (*_CLOSED_RULES, *OPEN_RULES)
         and (is_adjustment or isinstance(velocity, numbers.Real))
         and not getattr(boundary, "whole", False)
         and (type(boundary) is not boundaries.Torus or has_classic_step(case.parts.policy))
@@ -200,12 +200,12 @@ BUILT_IN = Need("policy", "alone, without hooks of your own", _is_built_in)
 NO_NORMALS = Need("policy", "not SPSO2011", lambda c: velocity_rule(c.parts.policy) != "SPSO2011")
 COMPILED_WALLS = Need(
     "boundary",
-    "Clip, Reflect, Resample without whole, Hyperbolic, an open one, or for a classic policy Torus",
+    "a built-in one, but not Resample with whole, and Torus only for a classic policy",
     _has_compiled_walls,
 )
 ONE_DRAWS = Need(
     "boundary",
-    "at most one of FIPS, Resample and RandomBack",
+    "at most one of FIPS, Resample, RandomForth and RandomBack",
     lambda case: generator_users(case.parts) <= 1,
 )
 KNOWN_LINKS = Need("topology", "with FIPS or CLPSO, no links of your own", _has_known_links)
@@ -289,7 +289,10 @@ TABLE: dict[str, tuple[Need, ...]] = {
 
 def unmet_need(engine: str, case: Case) -> Need | None:
     """Return the first thing that keeps the engine from running the case."""
-    return next((need for need in TABLE[engine] if not need.holds(case)), None)
+    for need in TABLE[engine]:
+        if not need.holds(case):
+            return need
+    return None
 
 
 def can_run(engine: str, case: Case) -> bool:

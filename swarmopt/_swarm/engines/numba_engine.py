@@ -14,13 +14,14 @@ from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines import compiled_nearest, twins
 from swarmopt._swarm.engines.compiled_objective import CompiledObjective
-from swarmopt._swarm.engines.eligibility import NJIT, Case, can_run, generator_users
-from swarmopt._swarm.engines.kernels import iterations, velocities
+from swarmopt._swarm.engines.eligibility import NJIT, UNIFORM, Case, can_run, generator_users
+from swarmopt._swarm.engines.kernels import draws, iterations, uniform_start, velocities
 from swarmopt._swarm.engines.kernels.frame import (
     EVALUATIONS,
     FRAME,
     INDEX,
     STAGE,
+    START_LOWER,
     SUCCESSES,
     Frame,
     entry,
@@ -34,8 +35,11 @@ from swarmopt.topologies.nearest import nearest
 
 # A tile's velocities, leaders and limits stay in the cache between the stages.
 _TILE_NUMBERS = 1000
+# An asynchronous tile is moved anew when its leader changes, so it is smaller.
+_NUMBERS_AHEAD = 250
 # So many terms of a distance take as long as moving one coordinate.
 _TERMS_PER_NUMBER = 40
+_START_SHARES = {"half-difference": 0.5, "difference": 1.0}
 
 
 class NumbaEngine(NumpyEngine):
@@ -47,19 +51,30 @@ class NumbaEngine(NumpyEngine):
         if self._objective is not None:
             functions.compiled_batch = self._objective.values_on
         super().__init__(swarm, case)
-        # The generator's draws have an order.
-        allowed = 1 if generator_users(parts) else self._allowed_threads
+        draws_in_order = generator_users(parts)
+        allowed = 1 if draws_in_order else self._allowed_threads
         self.threads = self._objective_threads = useful_threads(allowed, swarm.positions.size)
         # An array among the args may be scratch space, which threads would trample.
         has_arrays = not all(map(np.isscalar, functions.objective.args))
         if self._objective is not None and has_arrays and allowed is None:
             self._objective_threads = 1
         self._skips_outside = type(parts.boundary) is InfiniteOutside
+        self._starts_uniformly = UNIFORM.holds(case)
         self._one_leader = np.zeros(1, dtype=np.intp)
         self._frame = self._new_frame()
         self._twin = twins.link_move(parts, swarm, self._frame)
-        if generator_users(parts) or self._frame.fields["adapt"]:
+        self._frame.set_limits(START_LOWER, swarm.space.start_lower, swarm.space.start_upper)
+        if draws_in_order or self._frame.adapt:
             self._link_generator()
+
+    def scatter(self, starts: Array) -> None:
+        """Put the first particles on ``starts``, and the others where the initialiser says."""
+        if not self._starts_uniformly:
+            super().scatter(starts)
+            return
+        self._bind_particles()
+        run_stage(self._frame, 1, uniform_start.scatter, self.swarm.rows)
+        self.swarm.positions[: len(starts)] = starts
 
     def begin_iteration(self, progress: float) -> None:
         """Work out the iteration's coefficients."""
@@ -93,7 +108,7 @@ class NumbaEngine(NumpyEngine):
             super().publish()
         else:
             frame.bind(best_values=swarm.best_values, leaders=np.asarray(swarm.leader_indices))
-            entry(iterations.lead_locally)(frame.memory, 0, 0, len(swarm))
+            entry(iterations.lead_locally)(frame, 0, 0, len(swarm))
 
     def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
         """Return some rows of the table of nearest neighbours."""
@@ -106,6 +121,14 @@ class NumbaEngine(NumpyEngine):
         """A trace counts as many evaluations as there are particles."""
         return self.runs_iterations and not (self._skips_outside and self.context.trace_readers)
 
+    def _give_velocities(self) -> None:
+        if not (self._starts_uniformly and self.parts.init.velocity in _START_SHARES):
+            super()._give_velocities()
+            return
+        self._bind_particles()
+        self._frame.start_share = _START_SHARES[self.parts.init.velocity]
+        run_stage(self._frame, 1, uniform_start.give_velocities, self.swarm.rows)
+
     def _can_iterate(self) -> bool:
         if self._objective is None:
             return super()._can_iterate()
@@ -113,35 +136,38 @@ class NumbaEngine(NumpyEngine):
 
     def _new_frame(self) -> Frame:
         swarm, streams, neighbors = self.swarm, self.swarm.streams, self.parts.neighbors
-        dim, frame = swarm.space.dim, Frame(self.threads)
-        tile_rows = 1 if self._is_asynchronous else max(1, min(_TILE_NUMBERS // dim, len(swarm)))
-        frame.set(
-            rows=len(swarm), dim=dim, tile_rows=tile_rows, n_particles=streams.n_particles,
-            offset=streams.offset, page_rows=streams.page_rows, move_key=streams.channel_key(0),
-            iterations_per_page=streams.iterations_per_page, coin_key=streams.coin_key,
+        size, dim = len(swarm), swarm.space.dim
+        numbers = _NUMBERS_AHEAD if self._is_asynchronous else _TILE_NUMBERS
+        tile_rows = max(1, min(numbers // dim, size))
+        frame = Frame(
+            self.threads, rows=size, dim=dim, tile_rows=tile_rows, key=streams.key,
+            n_particles=streams.n_particles, offset=streams.offset, page_rows=streams.page_rows,
+            iterations_per_page=streams.iterations_per_page, table_pairs=streams.table_pairs,
             pages_per_iteration=streams.pages_per_iteration, tie_chance=self.parts.tie_chance,
             sign=-1.0 if self.context.functions.maximize else 1.0, target=float(self._goal),
             skips_outside=self._skips_outside, remember=link(iterations.remember),
         )  # fmt: skip
-        frame.bind(table=streams.table, leader_tile=np.empty(tile_rows * dim))
+        table = np.empty(2 * streams.table_pairs, np.uint32)
+        frame.bind(table=table, leader_tile=np.empty(tile_rows * dim))
         frame.reserve(tile_rows * dim)
+        entry(draws.open_streams, (FRAME,))(frame)
         if neighbors is not None:
             frame.bind(neighbors=np.ascontiguousarray(neighbors, dtype=np.intp))
-            frame.set(neighbor_count=neighbors.shape[1])
+            frame.neighbor_count = neighbors.shape[1]
         return frame
 
     def _mover(self) -> Any:
         """Return the kernel for a move that Python evaluates."""
-        self._frame.fields["move"] = link(iterations.move)
+        self._frame.move = link(iterations.move)
         if self.threads > 1:
             link_threads(self._frame)
         return entry(iterations.move_together, (FRAME, INDEX, INDEX))
 
     def _link_generator(self) -> None:
         interface = self.swarm.rng.bit_generator.ctypes
-        self._frame.set(generator=interface.state_address)
+        self._frame.generator = interface.state_address
         for name in ("next_double", "next_uint32"):
-            self._frame.fields[name] = ctypes.cast(getattr(interface, name), ctypes.c_void_p).value
+            setattr(self._frame, name, ctypes.cast(getattr(interface, name), ctypes.c_void_p).value)
 
     @functools.cached_property
     def _own_rows(self) -> Array:
@@ -153,7 +179,7 @@ class NumbaEngine(NumpyEngine):
             x=swarm.positions, v=swarm.velocities, p=swarm.best_positions, values=swarm.values,
             best_values=swarm.best_values,
         )  # fmt: skip
-        self._frame.fields["iteration"] = swarm.iteration
+        self._frame.iteration = swarm.iteration
 
     def _bind(self) -> None:
         """Parts and checkpoints may replace arrays, so the frame is checked before each use."""
@@ -167,7 +193,8 @@ class NumbaEngine(NumpyEngine):
             frame.bind(leaders=leaders, followed=swarm.best_positions, sources=leaders)
         else:
             frame.bind(leaders=leaders, followed=kept, sources=self._own_rows)
-        frame.set(has_one_leader=has_one, has_leader_tile=has_one and not self._is_asynchronous)
+        frame.has_one_leader = has_one
+        frame.has_leader_tile = has_one and not self._is_asynchronous
 
     def _moves_in_turn(self) -> Iterator[int]:
         move = entry(iterations.move)
@@ -175,11 +202,11 @@ class NumbaEngine(NumpyEngine):
             self._twin.bind_block(block)
             for row in range(block.rows.start, block.rows.stop):
                 self._bind()
-                move(self._frame.memory, 0, row, row + 1)
+                move(self._frame, 0, row, row + 1)
                 yield row
 
     def _end_iteration(self) -> None:
-        if not self._frame.fields["adapt"]:
+        if not self._frame.adapt:
             super()._end_iteration()
             return
         self.publish()
@@ -190,9 +217,9 @@ class NumbaEngine(NumpyEngine):
         if (objective := self._objective) is None:
             return super()._values()
         frame = self._frame
-        frame.set(objective=objective.address, failed_row=-1)
+        frame.objective, frame.failed_row = objective.address, -1
         score = entry(iterations.score, (*STAGE, objective.call_type))
-        score(frame.memory, 0, 0, len(self.swarm), objective.call)
+        score(frame, 0, 0, len(self.swarm), objective.call)
         spent = frame.take_count(EVALUATIONS)
         self._raise_any_failure()
         self.context.budget.nfev += spent
@@ -208,7 +235,7 @@ class NumbaEngine(NumpyEngine):
         context.budget.nfev += 1
 
     def _raise_any_failure(self) -> None:
-        if self._objective is not None and (row := self._frame.fields["failed_row"]) >= 0:
+        if self._objective is not None and (row := self._frame.failed_row) >= 0:
             self.awaits_values = True
             point = self.swarm.positions[row, None]
             if view := protocols.method(self.parts.boundary, "view"):

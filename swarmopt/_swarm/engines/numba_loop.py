@@ -10,6 +10,7 @@ import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._swarm.engines import compiled_nearest
+from swarmopt._swarm.engines.eligibility import generator_users
 from swarmopt._swarm.engines.kernels import iterations
 from swarmopt._swarm.engines.kernels.frame import (
     EVALUATIONS,
@@ -36,11 +37,12 @@ class NumbaLoopEngine(NumbaEngine):
             super()._iterate(count, trace)
             return
         frame, best = self._frame, self.context.best
-        record = np.append(best.point, best.key[1])
+        record = np.concatenate((best.point, best.key[1:]))
         self._bind()
         frame.bind(record=record, trace=trace, coefficients=self._coefficients(count))
-        frame.set(lead=self._lead, is_traced=len(trace) > 0)
-        frame.set(failed_row=-1, is_idle=False, last_row=len(self.swarm) - 1)
+        frame.lead, frame.is_traced = self._lead, len(trace) > 0
+        frame.failed_row, frame.last_row = -1, len(self.swarm) - 1
+        frame.is_idle = frame.is_over = False
         drive = self._iterate_around_calls if self._objective is None else self._iterate_compiled
         try:
             drive(count)
@@ -48,20 +50,20 @@ class NumbaLoopEngine(NumbaEngine):
             best.offer(record[None, :-1], Scores(record[-1:]))
             self._count_work()
         self._raise_any_failure()
-        if frame.fields["is_idle"]:
+        if frame.is_idle:
             self._evaluate_best_again()
 
     def _needs_python(self) -> bool:
         if self._objective is None:
-            return self._is_asynchronous or bool(self._frame.fields["adapt"])
+            return self._is_asynchronous or bool(self._frame.adapt)
         # Under maxfev, a schedule depends on how many particles will have been inside.
         return self._is_scheduled and self._skips_outside and bool(self.context.settings.maxfev)
 
     def _count_work(self) -> None:
         swarm, frame, budget, size = self.swarm, self._frame, self.context.budget, len(self.swarm)
-        done = int(frame.fields["iteration"]) - swarm.iteration
-        self.last_row = int(frame.fields["last_row"])
-        is_cut = self.awaits_values or frame.fields["failed_row"] >= 0 or self.last_row < size - 1
+        done = frame.iteration - swarm.iteration
+        self.last_row = frame.last_row
+        is_cut = self.awaits_values or frame.failed_row >= 0 or self.last_row < size - 1
         turn = done if is_cut else max(0, done - 1)
         swarm.progress = budget.progress(turn, turn * size)
         swarm.iteration += done
@@ -90,18 +92,20 @@ class NumbaLoopEngine(NumbaEngine):
         objective, frame = self._objective, self._frame
         assert objective is not None
         stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
-        frame.set(objective=objective.address, score=link(iterations.score, stage))
+        frame.objective, frame.score = objective.address, link(iterations.score, stage)
+        has_one_source = frame.has_one_leader and self._twin.hears_only_leader
         if self._is_asynchronous:
-            entry(iterations.iterate_singly, driver)(frame.memory, count, objective.call)
+            if has_one_source and not generator_users(self.parts):
+                frame.bind(undo=np.empty(2 * frame.tile_rows * frame.dim))
+            entry(iterations.iterate_singly, driver)(frame, count, objective.call)
             return
         # If nobody reads the others' bests, each can be replaced while it is in the cache.
-        is_early = frame.fields["has_leader_tile"] and self._twin.hears_only_leader
-        is_early = is_early and not self.parts.tie_chance
-        frame.set(advance=link(iterations.advance, stage), remembers_early=is_early)
-        frame.set(prefetches=self.swarm.positions.size > _CACHED_NUMBERS)
+        is_early = has_one_source and not self.parts.tie_chance
+        frame.advance, frame.remembers_early = link(iterations.advance, stage), is_early
+        frame.prefetches = self.swarm.positions.size > _CACHED_NUMBERS
         if self._objective_threads > 1:
             more = numba.types.Tuple([objective.call_type])
-            frame.set(advance_in_threads=link(iterations.in_threads, (*STAGE, more)))
+            frame.advance_in_threads = link(iterations.in_threads, (*STAGE, more))
             if not is_early:
                 link_threads(frame)
         iterate = entry(iterations.iterate, driver)

@@ -46,14 +46,14 @@ def useful_threads(allowed: int | None, numbers: int) -> int:
 
 def link_threads(frame: Frame) -> None:
     """Let the frame's kernels share out stages. That takes seconds to compile."""
-    if not frame.fields["in_threads"]:
-        frame.set(in_threads=link(iterations.in_threads, (*STAGE, numba.types.Tuple([]))))
+    if not frame.in_threads:
+        frame.in_threads = link(iterations.in_threads, (*STAGE, numba.types.Tuple([])))
 
 
 def run_stage(frame: Frame, threads: int, stage: Any, rows: slice) -> None:
     """Run one stage on some rows."""
     if threads == 1:
-        entry(stage)(frame.memory, 0, rows.start, rows.stop)
+        entry(stage)(frame, 0, rows.start, rows.stop)
         return
     link_threads(frame)
     with_threads(frame, threads, entry(iterations.on_rows), link(stage), rows.start, rows.stop)
@@ -61,20 +61,19 @@ def run_stage(frame: Frame, threads: int, stage: Any, rows: slice) -> None:
 
 def with_threads(frame: Frame, threads: int, work: Callable[..., Any], *arguments: Any) -> None:
     """Call ``work`` on the frame, which is told how many threads it may use now."""
-    fields = frame.fields
     if threads == 1 or not _pool.acquire(blocking=False):
-        fields["threads"] = 1
-        work(frame.memory, *arguments)
+        frame.threads = 1
+        work(frame, *arguments)
         return
     try:
-        fields["threads"] = threads
+        frame.threads = threads
         if threads == numba.config.NUMBA_NUM_THREADS:
-            work(frame.memory, *arguments)
+            work(frame, *arguments)
             return
         before = numba.get_num_threads()
         numba.set_num_threads(min(threads, before))
         try:
-            work(frame.memory, *arguments)
+            work(frame, *arguments)
         finally:
             numba.set_num_threads(before)
     finally:

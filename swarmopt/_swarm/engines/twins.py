@@ -13,7 +13,19 @@ from swarmopt._core.space import Space
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines.eligibility import OPEN_RULES, velocity_rule
 from swarmopt._swarm.engines.kernels import steps, velocities
-from swarmopt._swarm.engines.kernels.frame import FRAME, INDEX, Frame, link
+from swarmopt._swarm.engines.kernels.frame import (
+    BOX_LOWER,
+    BOXED,
+    DRAW_LOWER,
+    FRAME,
+    INDEX,
+    LOWER,
+    PERIOD,
+    SPEED,
+    WIDTH,
+    Frame,
+    link,
+)
 from swarmopt._swarm.parts import Parts
 from swarmopt.protocols import Array
 from swarmopt.topologies import Global, Wheel
@@ -54,7 +66,7 @@ class Twin:
         """Point the frame at the draws for some rows."""
 
     def _link_sum(self) -> None:
-        self.frame.set(sum_rows=link(velocities.sum_rows, (FRAME, INDEX, INDEX, INDEX)))
+        self.frame.sum_rows = link(velocities.sum_rows, (FRAME, INDEX, INDEX, INDEX))
 
 
 class _Classic(Twin):
@@ -64,6 +76,11 @@ class _Classic(Twin):
         wraps = type(self.parts.boundary) is boundaries.Torus
         is_built_in = protocols.is_marked(self.policy, "pull", protocols.fused)
         may_rescale = not is_built_in or hasattr(self.policy, "adaptation_period")
+        if wraps:
+            lower, upper = _draw_region(self.swarm.space)
+            self.frame.set_limits(PERIOD, (upper - lower) * self.swarm.space.boxed)
+        if may_rescale:
+            self.frame.set_limits(WIDTH, self.swarm.space.widths)
         first = velocities.pull_on_torus if wraps else velocities.pull
         return [first] + [velocities.rescale] * may_rescale
 
@@ -89,7 +106,7 @@ class _Linked(Twin):
 class _FullyInformed(_Linked):
     def stages(self) -> list[Any]:
         self._link_sum()
-        self.frame.set(include_self=self.policy.include_self)
+        self.frame.include_self = self.policy.include_self
         return [velocities.inform_fully]
 
     def _bind_links(self, links: Links) -> None:
@@ -100,7 +117,8 @@ class _FullyInformed(_Linked):
 class _ComprehensiveLearning(_Linked):
     def stages(self) -> list[Any]:
         size = len(self.swarm)
-        self.frame.set(adapt=link(velocities.renew_exemplars), refresh_gap=self.policy.refresh_gap)
+        self.frame.adapt = link(velocities.renew_exemplars)
+        self.frame.refresh_gap = self.policy.refresh_gap
         self.frame.bind(chances=self.policy._chances(np.arange(size), size))
         self.frame.bind(hash_factors=hash_factors(self.swarm.space.dim))
         self.frame.reserve(size)
@@ -121,12 +139,12 @@ class _Standard2011(Twin):
 
     def stages(self) -> list[Any]:
         self._link_sum()
-        self.frame.reserve(2 * int(self.frame.fields["tile_rows"]) * (self.swarm.space.dim + 1))
+        self.frame.reserve(2 * self.frame.tile_rows * (self.swarm.space.dim + 1))
         return [velocities.sample_ball]
 
     def bind_block(self, block: Swarm) -> None:
         self.frame.bind(normals=self.policy._normals(block))
-        self.frame.set(first_row=block.rows.start)
+        self.frame.first_row = block.rows.start
 
 
 _TWINS: dict[str | None, type[Twin]] = {
@@ -142,38 +160,42 @@ def link_move(parts: Parts, swarm: Swarm, frame: Frame) -> Twin:
     twin = _TWINS[velocity_rule(parts.policy)](parts, swarm, frame)
     clamp = getattr(parts.policy, "velocity_clamp", None)
     stages = twin.stages() + [velocities.clamp] * bool(clamp) + _step_stages(parts, swarm, frame)
-    limits = _limits(swarm.space, clamp or 0.0)
-    frame.bind(
-        stages=np.array([link(stage) for stage in stages], dtype=np.intp),
-        limits=limits[:, None].repeat(frame.fields["tile_rows"], axis=1),
-    )
-    frame.set(stage_count=len(stages))
+    frame.set_limits(LOWER, *swarm.space.walls)
+    if clamp:
+        frame.set_limits(SPEED, clamp * swarm.space.widths)
+    frame.bind(stages=np.array([link(stage) for stage in stages], dtype=np.intp))
+    frame.stage_count = len(stages)
     return twin
 
 
 def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
     kind, velocity = type(parts.boundary), getattr(parts.boundary, "velocity", 0.0)
-    holds = not hasattr(kind, "repair") and (swarm.space.lower == swarm.space.upper).any()
+    space = swarm.space
+    holds = not hasattr(kind, "repair") and (space.lower == space.upper).any()
     stages = [steps.hold_fixed] * bool(holds) + [steps.slow_down] * (kind is boundaries.Hyperbolic)
+    if stages:
+        frame.set_limits(BOX_LOWER, space.lower, space.upper)
+    if kind is boundaries.Resample:
+        frame.set_limits(DRAW_LOWER, *_draw_region(space))
+    if kind in (boundaries.Torus, boundaries.PeriodicOutside):
+        frame.set_limits(BOXED, space.boxed)
     if kind is boundaries.PeriodicOutside:
-        frame.set(fold=link(steps.fold, (FRAME, INDEX)))
+        frame.fold = link(steps.fold, (FRAME, INDEX))
     if kind in OPEN_RULES:
         return [*stages, steps.step_freely]
     turn = steps.keep_if_wrapped if kind is boundaries.Torus else _TURNS.get(type(velocity))
     if turn is None:
-        turn = steps.rebound
-        frame.set(rebound=velocity)
-        if _REPAIRS[kind] is steps.clip:
+        turn, frame.rebound = steps.rebound, velocity
+        if _REPAIRS.get(kind) is steps.clip:
             return [*stages, steps.step_clipped]
-    frame.set(repair=link(_REPAIRS[kind], steps.REPAIR), turn=link(turn, steps.TURN))
+    frame.turn = link(turn, steps.TURN)
+    if isinstance(rule := parts.boundary, boundaries.Absorb):
+        frame.stops_short = kind is boundaries.RandomForth
+        frame.turns_all, frame.turns_outside = rule.adjust == "all", rule.adjust == "outside"
+        return [*stages, steps.step_to_wall]
+    frame.repair = link(_REPAIRS[kind], steps.REPAIR)
     return [*stages, steps.step_inside]
 
 
-def _limits(space: Space, clamp: float) -> Array:
-    """Return the rows that ``kernels.frame`` names."""
-    box, boxed = (space.lower, space.upper), space.boxed
-    region = box if boxed.all() else np.where(boxed, box, (space.start_lower, space.start_upper))
-    periods = (region[1] - region[0]) * boxed
-    return np.array(
-        [*space.walls, clamp * space.widths, space.widths, *box, *region, boxed, periods]
-    )
+def _draw_region(space: Space) -> Array:
+    return np.where(space.boxed, (space.lower, space.upper), (space.start_lower, space.start_upper))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core.streams import GOLDEN_GAMMA, LAGS, MIX_FIRST, MIX_SECOND, WORD_UNIT
-from swarmopt._swarm.engines.kernels.native import helper, next_double, next_uint32, words
+from swarmopt._swarm.engines.kernels.native import helper, kernel, next_double, next_uint32, words
 
 u32: Any = np.uint32
 u64: Any = np.uint64
@@ -21,15 +21,31 @@ def _splitmix(key: Any, counter: int) -> Any:
     return bits ^ (bits >> u64(31))
 
 
+@kernel
+def open_streams(frame: Any) -> None:
+    """Work out the table and the keys of ``Streams``."""
+    key, table, pairs = _splitmix(frame.key, 0), words(frame.table, 0), frame.table_pairs
+    for k in range(pairs):
+        bits = _splitmix(key, k)
+        table[k], table[pairs + k] = u32(bits >> u64(32)), u32(bits)
+    frame.coin_key, frame.move_key = _splitmix(frame.key, 1), channel_key(frame, 0)
+
+
 @helper
-def stream_pair(frame: Any, row: int) -> Any:
+def channel_key(frame: Any, channel: int) -> Any:
+    """The twin of ``Streams.channel_key``."""
+    return _splitmix(frame.key, 2 + channel)
+
+
+@helper
+def stream_pair(frame: Any, row: int, channel_key: Any) -> Any:
     """Return the two streams of words that begin at a row, and go on to the end of its page."""
     page, line, group, turn = 0, row + frame.offset, frame.iteration, 0
     if frame.pages_per_iteration > 1:
         page, line = line // frame.page_rows, line % frame.page_rows
     else:
         group, turn = group // frame.iterations_per_page, group % frame.iterations_per_page
-    key = _splitmix(frame.move_key, page + group * frame.pages_per_iteration)
+    key = _splitmix(channel_key, page + group * frame.pages_per_iteration)
     lag, multiplier = 1 + np.intp(key % u64(LAGS)), u32((key >> u64(32)) | u64(1))
     first = (line + turn * frame.n_particles) * frame.dim
     second = first + frame.page_rows * frame.dim

@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 _ARRAYS: dict[str, Any] = {
     **dict.fromkeys(("x", "v", "p", "values", "best_values", "record", "trace"), np.float64),
     **dict.fromkeys(("coefficients", "limits", "scratch", "leader_tile", "followed"), np.float64),
-    **dict.fromkeys(("chances", "normals", "points"), np.float64),
+    **dict.fromkeys(("chances", "normals", "points", "undo"), np.float64),
     **dict.fromkeys(("leaders", "sources", "neighbors", "starts", "sizes", "members"), np.intp),
     **dict.fromkeys(("stages", "tallies", "best_hashes", "failures", "nearest"), np.intp),
     "table": np.uint32,
@@ -35,70 +35,85 @@ _COUNTS = (
     "rows", "dim", "n_particles", "offset", "page_rows", "iterations_per_page",
     "pages_per_iteration", "tile_rows", "threads", "scratch_size", "stage_count", "iteration",
     "neighbor_count", "refresh_gap", "first_row", "failed_row", "last_row", "k", "stride",
-    "index_mask",
+    "index_mask", "table_pairs",
 )  # fmt: skip
 _SWITCHES = (
     "has_one_leader", "has_leader_tile", "remembers_early", "skips_outside", "include_self",
-    "is_traced", "is_over", "is_idle", "prefetches",
+    "is_traced", "is_over", "is_idle", "prefetches", "stops_short", "turns_all", "turns_outside",
 )  # fmt: skip
-_LAYOUT = np.dtype(
-    [(name, np.intp) for name in (*_ARRAYS, *_KERNELS, *_COUNTS, *_SWITCHES)]
-    + [(name, np.uint64) for name in ("move_key", "coin_key")]
-    + [(name, np.float64) for name in ("rebound", "tie_chance", "sign", "target")],
-    align=True,
-)
+_REALS = ("rebound", "tie_chance", "sign", "target", "start_share")
+_FIELDS: list[tuple[str, Any]] = [
+    *((name, ctypes.c_ssize_t) for name in (*_ARRAYS, *_KERNELS, *_COUNTS, *_SWITCHES)),
+    *((name, ctypes.c_uint64) for name in ("key", "move_key", "coin_key")),
+    *((name, ctypes.c_double) for name in _REALS),
+]
+_LAYOUT = np.dtype(_FIELDS, align=True)
+_DTYPES = {name: np.dtype(kind) for name, kind in _ARRAYS.items()}
+_NO_BYTES = ctypes.c_char * 0
 FRAME, INDEX, FLOAT = numba.from_dtype(_LAYOUT), numba.types.intp, numba.types.float64
 STAGE = (FRAME, INDEX, INDEX, INDEX)
 
 # The rows of ``limits``, each repeated for a whole tile. A box's own sides may be infinite.
-LOWER, UPPER, SPEED, WIDTH, BOX_LOWER, BOX_UPPER, DRAW_LOWER, DRAW_UPPER, BOXED, PERIOD = range(10)
+LOWER, UPPER, START_LOWER, START_UPPER, BOX_LOWER, BOX_UPPER, DRAW_LOWER, DRAW_UPPER = range(8)
+SPEED, WIDTH, BOXED, PERIOD, LIMIT_ROWS = range(8, 13)
 # Each thread counts in a cache line of its own.
 SUCCESSES, EVALUATIONS, TALLY_SIZE = 0, 1, 16
 
 
-class Frame:
-    """Owns the record, and keeps alive the arrays that it points to."""
+class Frame(ctypes.Structure):
+    """The record. It keeps alive the arrays that it points to."""
 
-    def __init__(self, threads: int = 1) -> None:
-        self.memory = np.zeros(_LAYOUT.itemsize, dtype=np.uint8)
-        """What an ``entry`` takes. The record itself would describe its fields at every call."""
-        self.fields: Any = np.frombuffer(self.memory, _LAYOUT)[0]
+    _fields_ = _FIELDS
+
+    def __init__(self, threads: int = 1, **numbers: Any) -> None:
+        super().__init__(**numbers)
         self._arrays: dict[str, Array] = {}
-        self._tallies = np.zeros((threads, TALLY_SIZE), dtype=np.intp)
-        self.bind(tallies=self._tallies)
+        self._tallies = _tally_type(threads)()
+        self.tallies = ctypes.addressof(self._tallies)
 
-    def set(self, **values: Any) -> None:
-        """Set numbers."""
-        for name, value in values.items():
-            self.fields[name] = value
+    @property
+    def data(self) -> Frame:
+        """Where Numba looks for a record's memory."""
+        return self
 
     def bind(self, **arrays: Array) -> None:
         """Point at arrays."""
+        bound = self._arrays
         for name, array in arrays.items():
-            if self._arrays.get(name) is not array:
-                if array.dtype != _ARRAYS[name] or not array.flags.c_contiguous:
-                    kind = np.dtype(_ARRAYS[name])
-                    raise TypeError(f"swarm: its arrays must stay C-contiguous and {kind}")
-                self._arrays[name], self.fields[name] = array, _address(array)
+            if bound.get(name) is array:
+                continue
+            if array.dtype != _DTYPES[name] or not array.flags.c_contiguous:
+                raise TypeError(f"swarm: its arrays must stay C-contiguous and {_DTYPES[name]}")
+            try:  # This is several times as fast as the other way.
+                address = ctypes.addressof(_NO_BYTES.from_buffer(array))  # type: ignore[arg-type]
+            except TypeError:  # It is read-only.
+                address = array.ctypes.data
+            bound[name] = array
+            setattr(self, name, address)
+
+    def set_limits(self, first: int, *rows: Array) -> None:
+        """Fill consecutive rows of the limits. Whoever links a kernel fills those that it reads."""
+        if not self.limits:
+            self.bind(limits=np.empty((LIMIT_ROWS, self.tile_rows, self.dim)))
+        for place, row in enumerate(rows, first):
+            self._arrays["limits"][place] = row
 
     def reserve(self, numbers: int) -> None:
         """Give each thread at least that much scratch space."""
-        if numbers > self.fields["scratch_size"]:
-            self.fields["scratch_size"] = size = numbers + TALLY_SIZE - numbers % 8
-            self.bind(scratch=np.empty((len(self._tallies), size)))
+        if numbers > self.scratch_size:
+            self.scratch_size: int = numbers + TALLY_SIZE - numbers % 8
+            self.bind(scratch=np.empty((len(self._tallies) // TALLY_SIZE, self.scratch_size)))
 
     def take_count(self, which: int) -> int:
         """Return what the threads have counted since the last call."""
-        count: int = sum(self._tallies[:, which].tolist())
-        self._tallies[:, which] = 0
-        return count
+        counts = self._tallies[which::TALLY_SIZE]
+        self._tallies[which::TALLY_SIZE] = [0] * len(counts)
+        return int(sum(counts))
 
 
-def _address(array: Array) -> int:
-    try:  # This is several times as fast as the other way.
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
-    except (TypeError, ValueError):  # It is read-only or empty.
-        return array.ctypes.data
+@functools.cache
+def _tally_type(threads: int) -> Any:
+    return ctypes.c_ssize_t * (threads * TALLY_SIZE)
 
 
 def _once(compile_kernel: Callable[[Any, tuple[Any, ...]], Result]) -> Callable[..., Result]:
@@ -153,7 +168,8 @@ def state(frame: Any, row: int) -> Any:
 
 
 @helper
-def copy(source: Any, target: Any, count: int) -> None:
-    """Copy numbers."""
-    for k in range(count):
-        target[k] = source[k]
+def tile_end(frame: Any, first: int, last: int) -> Any:
+    """A tile stays in the cache from stage to stage, and lies on one page."""
+    if frame.pages_per_iteration > 1:
+        last = min(last, first + frame.page_rows - (first + frame.offset) % frame.page_rows)
+    return min(first + frame.tile_rows, last)

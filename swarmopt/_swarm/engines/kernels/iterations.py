@@ -19,13 +19,15 @@ from swarmopt._swarm.engines.kernels.frame import (
     LOWER,
     SUCCESSES,
     UPPER,
-    copy,
     limit,
     scratch_at,
+    state,
     tally,
+    tile_end,
 )
 from swarmopt._swarm.engines.kernels.native import (
     attempt,
+    copy,
     floats,
     helper,
     integers,
@@ -47,19 +49,11 @@ def _move_tile(frame: Any, thread: int, first: int, last: int) -> None:
         run(integers(frame.stages, 0)[place], (frame, thread, first, last))
 
 
-@helper
-def _tile_end(frame: Any, first: int, last: int) -> Any:
-    """A tile stays in the cache from stage to stage, and lies on one page."""
-    if frame.pages_per_iteration > 1:
-        last = min(last, first + frame.page_rows - (first + frame.offset) % frame.page_rows)
-    return min(first + frame.tile_rows, last)
-
-
 @kernel
 def move(frame: Any, thread: int, first: int, last: int) -> None:
     """Take the rows through the stages of a move, tile by tile."""
     while first < last:
-        end = _tile_end(frame, first, last)
+        end = tile_end(frame, first, last)
         _move_tile(frame, thread, first, end)
         first = end
 
@@ -191,7 +185,7 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
 def advance(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     """Move and evaluate rows, while each tile is in the cache. After a failure, only move."""
     while first < last:
-        end = _tile_end(frame, first, last)
+        end = tile_end(frame, first, last)
         _move_tile(frame, thread, first, end)
         if frame.failed_row < 0:
             run(frame.score, (frame, thread, first, end, call))
@@ -263,26 +257,52 @@ def iterate(frame: Any, count: int, call: Any) -> None:
             return
 
 
+@helper
+def _move_ahead(frame: Any, row: int) -> Any:
+    """Move a row, and if allowed the rest of a tile, in the hope that its leader stays."""
+    end = tile_end(frame, row, frame.rows) if frame.undo else row + 1
+    if end > row + 1:
+        (x, v, _), count = state(frame, row), (end - row) * frame.dim
+        copy(x, floats(frame.undo, 0), count)
+        copy(v, floats(frame.undo, count), count)
+    _move_tile(frame, np.intp(0), row, end)
+    return end
+
+
+@helper
+def _take_back(frame: Any, first: int, row: int, end: int) -> None:
+    """Of the rows that ``_move_ahead`` took, put back those from ``row`` on."""
+    (x, v, _), dim = state(frame, row), frame.dim
+    copy(floats(frame.undo, (row - first) * dim), x, (end - row) * dim)
+    copy(floats(frame.undo, (end - first + row - first) * dim), v, (end - row) * dim)
+
+
 @kernel
 def iterate_singly(frame: Any, count: int, call: Any) -> None:
     """Run asynchronous iterations, up to the particle that reaches the target or fails."""
     for turn in range(count):
         if turn:
             _adapt(frame)
+        first = moved = 0
         for row in range(frame.rows):
-            frame.last_row, one = row, (frame, np.intp(0), row, row + 1)
+            frame.last_row, one, has_news = row, (frame, np.intp(0), row, row + 1), False
             if not frame.has_one_leader:
                 run(frame.lead, one)
-            _move_tile(*one)
+            if row == moved:
+                first, moved = row, _move_ahead(frame, row)
             run(frame.score, one + (call,))  # noqa: RUF005
-            if frame.failed_row >= 0:
-                return
-            if floats(frame.values, 0)[row] <= floats(frame.best_values, 0)[row]:
+            has_failed = frame.failed_row >= 0
+            if not has_failed and floats(frame.values, 0)[row] <= floats(frame.best_values, 0)[row]:
                 run(frame.remember, one)
                 run(frame.lead, one)
                 _note_record(frame, row, row + 1)
-                if frame.is_over and row + 1 < frame.rows:
-                    return
+                has_news = integers(frame.leaders, 0)[0] == row
+            is_cut = has_failed or (frame.is_over and row + 1 < frame.rows)
+            if (has_news or is_cut) and moved > row + 1:
+                _take_back(frame, first, row + 1, moved)
+                moved = row + 1
+            if is_cut:
+                return
         _count_iteration(frame)
         if frame.is_over:
             return

@@ -98,6 +98,17 @@ def untyped(_: Any, record: Any) -> Any:
 
 
 @intrinsic
+def copy(_: Any, source: Any, target: Any, count: Any) -> Any:
+    """Copy floats. On a short row the C library is faster than a loop."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        cgutils.raw_memmove(builder, values[1], values[0], values[2], 8)
+        return context.get_dummy_value()
+
+    return types.none(source, target, types.intp), generate
+
+
+@intrinsic
 def prefetch(_: Any, address: Any) -> Any:
     """Ask for a cache line. Any address is harmless."""
 

@@ -1,7 +1,7 @@
-"""The twins of ``Walls`` and of the boundary rules that treat each coordinate alone.
+"""The twins of ``Walls`` and of the boundary rules.
 
-A rule is a repair, which says where a coordinate that left goes, and a turn, which gives it its
-new velocity. ``k`` is the coordinate's place in the limits.
+Most rules are a repair, which says where a coordinate that left goes, and a turn, which gives it
+its new velocity. ``k`` is the coordinate's place in the limits.
 """
 
 from __future__ import annotations
@@ -40,8 +40,9 @@ TURN = (FRAME, INDEX, FLOAT, FLOAT, FLOAT)
 
 
 @helper
-def _clipped(number: float, lower: float, upper: float) -> float:
-    raised = number if number >= lower else lower  # So does NaN.
+def clipped(number: float, lower: float, upper: float) -> float:
+    """The twin of ``kinds.clip``. NaN goes to the lower limit."""
+    raised = number if number >= lower else lower
     return raised if raised <= upper else upper
 
 
@@ -70,7 +71,7 @@ def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
         bits = _packed(eights, base >> 3, (min(base + 64, count) + 7) >> 3)
         while bits:  # A test of each flag would often be mispredicted.
             k, bits = base + lowest_bit(bits), bits & (bits - 1)
-            end = _clipped(compute(frame.repair, (frame, k, x[k] + v[k])), lower[k], upper[k])
+            end = clipped(compute(frame.repair, (frame, k, x[k] + v[k])), lower[k], upper[k])
             turned = compute(frame.turn, (frame, k, x[k], v[k], end))
             x[k], v[k] = end, turned if math.isfinite(turned) else 0.0
 
@@ -82,8 +83,50 @@ def step_clipped(frame: Any, thread: int, first: int, last: int) -> None:
     lower, upper, factor = limit(frame, LOWER), limit(frame, UPPER), frame.rebound
     for k in range((last - first) * frame.dim):
         free, turned = x[k] + v[k], v[k] * factor
-        end = _clipped(free, lower[k], upper[k])
+        end = clipped(free, lower[k], upper[k])
         x[k], v[k] = end, v[k] if end == free else turned if abs(turned) < math.inf else 0.0
+
+
+@helper
+def _wall_ahead(frame: Any, j: int, velocity: float) -> Any:
+    return limit(frame, UPPER if velocity > 0 else LOWER)[j]
+
+
+@helper
+def _first_wall(frame: Any, x: Any, v: Any) -> Any:
+    """Return the coordinate that meets its wall first, and when. As in argmin, a NaN wins."""
+    lower, upper, limiting, least = limit(frame, LOWER), limit(frame, UPPER), 0, math.inf
+    for j in range(frame.dim):
+        if not lower[j] <= x[j] + v[j] <= upper[j]:
+            share = (_wall_ahead(frame, j, v[j]) - x[j]) / v[j]
+            if least == least and not share >= least:
+                limiting, least = j, share
+    return limiting, least
+
+
+@kernel
+def step_to_wall(frame: Any, thread: int, first: int, last: int) -> None:
+    """The twin of ``Absorb``, and with ``stops_short`` of ``RandomForth``."""
+    lower, upper = limit(frame, LOWER), limit(frame, UPPER)
+    for row in range(first, last):
+        (x, v, _), stays = state(frame, row), True
+        for j in range(frame.dim):
+            stays &= (x[j] + v[j] >= lower[j]) & (x[j] + v[j] <= upper[j])
+        if stays:
+            for j in range(frame.dim):
+                x[j] += v[j]
+            continue
+        limiting, share = _first_wall(frame, x, v)
+        drawn = uniform(frame) if frame.stops_short else 1.0
+        for j in range(frame.dim):
+            stop = _wall_ahead(frame, j, v[j]) if j == limiting else x[j] + share * v[j]
+            stop = x[j] + drawn * (stop - x[j]) if frame.stops_short else stop
+            end, leaves = clipped(stop, lower[j], upper[j]), not lower[j] <= x[j] + v[j] <= upper[j]
+            is_chosen = leaves if frame.turns_outside else frame.turns_all or j == limiting
+            if is_chosen or end != stop:
+                turned = compute(frame.turn, (frame, j, x[j], v[j], end))
+                v[j] = turned if math.isfinite(turned) else 0.0
+            x[j] = end
 
 
 @kernel
@@ -117,7 +160,9 @@ def slow_down(frame: Any, thread: int, first: int, last: int) -> None:
 
 @helper
 def _remainder(number: float, period: float) -> float:
-    return number if 0 < number < period else number % period  # The division is slow.
+    if 0 < abs(number) < period:  # The division is slow.
+        return number if number > 0 else number + period
+    return number - period if period < number < 2 * period else number % period
 
 
 @kernel
@@ -162,7 +207,7 @@ def fold(frame: Any, address: int) -> None:
     point, lower, upper = floats(address, 0), limit(frame, LOWER), limit(frame, UPPER)
     for j in range(frame.dim):
         if not lower[j] <= point[j] <= upper[j]:
-            point[j] = _clipped(wrap(frame, j, point[j]), lower[j], upper[j])
+            point[j] = clipped(wrap(frame, j, point[j]), lower[j], upper[j])
 
 
 @kernel

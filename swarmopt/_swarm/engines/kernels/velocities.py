@@ -13,12 +13,12 @@ from swarmopt._swarm.engines.kernels.frame import (
     PERIOD,
     SPEED,
     WIDTH,
-    copy,
     limit,
     scratch_at,
     state,
 )
 from swarmopt._swarm.engines.kernels.native import (
+    copy,
     floats,
     helper,
     integers,
@@ -51,7 +51,7 @@ def pull(frame: Any, thread: int, first: int, last: int) -> None:
     x, v, p = state(frame, first)
     lead, factors = _leaders(frame, thread, first, last), floats(frame.coefficients, 0)
     inertia, cognitive, social = factors[0], factors[1] * WORD_UNIT, factors[2] * WORD_UNIT
-    r1, r2 = stream_pair(frame, first)
+    r1, r2 = stream_pair(frame, first, frame.move_key)
     for k in range((last - first) * frame.dim):
         to_best, to_leader = (p[k] - x[k]) * word(r1, k), (lead[k] - x[k]) * word(r2, k)
         v[k] = v[k] * inertia + to_best * cognitive + to_leader * social
@@ -68,7 +68,7 @@ def pull_on_torus(frame: Any, thread: int, first: int, last: int) -> None:
     x, v, p = state(frame, first)
     lead, factors = _leaders(frame, thread, first, last), floats(frame.coefficients, 0)
     inertia, cognitive, social, periods = factors[0], factors[1], factors[2], limit(frame, PERIOD)
-    r1, r2 = stream_pair(frame, first)
+    r1, r2 = stream_pair(frame, first, frame.move_key)
     for k in range((last - first) * frame.dim):
         to_best = _shortest(p[k] - x[k], periods[k]) * (word(r1, k) * WORD_UNIT)
         to_leader = _shortest(lead[k] - x[k], periods[k]) * (word(r2, k) * WORD_UNIT)
@@ -135,7 +135,7 @@ def follow_exemplars(frame: Any, thread: int, first: int, last: int) -> None:
         for j in range(dim):
             targets[at + j] = bests[exemplars[at + j] * dim + j]
     x, v, _ = state(frame, first)
-    r, _ = stream_pair(frame, first)
+    r, _ = stream_pair(frame, first, frame.move_key)
     for k in range((last - first) * dim):
         v[k] = v[k] * inertia + (targets[k] - x[k]) * (word(r, k) * WORD_UNIT) * acceleration
 
@@ -228,7 +228,7 @@ def sample_ball(frame: Any, thread: int, first: int, last: int) -> None:
     normals = floats(frame.normals, (first - frame.first_row) * dim)
     radii = _lengths(frame, to_center, rows, scratch + 8 * rows * dim)
     lengths = _lengths(frame, normals, rows, scratch + 8 * rows * (dim + 1))
-    r, _ = stream_pair(frame, first)
+    r, _ = stream_pair(frame, first, frame.move_key)
     for i in range(rows):
         radius = radii[i] * (word(r, i * dim) * WORD_UNIT)
         length = lengths[i] if lengths[i] > 0 else 1.0
