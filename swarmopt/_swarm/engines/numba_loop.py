@@ -97,6 +97,7 @@ class NumbaLoopEngine(NumbaEngine):
         if self._is_asynchronous:
             if has_one_source and not generator_users(self.parts):
                 frame.bind(undo=np.empty(2 * frame.tile_rows * frame.dim))
+                frame.has_leader_tile = True
             entry(iterations.iterate_singly, driver)(frame, count, objective.call)
             return
         # If nobody reads the others' bests, each can be replaced while it is in the cache.

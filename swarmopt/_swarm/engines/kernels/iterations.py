@@ -284,6 +284,7 @@ def iterate_singly(frame: Any, count: int, call: Any) -> None:
         if turn:
             _adapt(frame)
         first = moved = 0
+        _tile_leader(frame)
         for row in range(frame.rows):
             frame.last_row, one, has_news = row, (frame, np.intp(0), row, row + 1), False
             if not frame.has_one_leader:
@@ -303,6 +304,8 @@ def iterate_singly(frame: Any, count: int, call: Any) -> None:
                 moved = row + 1
             if is_cut:
                 return
+            if has_news:
+                _tile_leader(frame)
         _count_iteration(frame)
         if frame.is_over:
             return
