@@ -385,8 +385,10 @@ def require_part(role: str, part: object) -> None:
     """Raise a ``TypeError`` that names the missing method, unless ``part`` fits ``role``."""
     require_instance(role, part)
     signatures = _REQUIRED_METHODS[role]
-    if not any(method(part, signature.partition("(")[0]) for signature in signatures):
-        raise TypeError(f"{role}: {part!r} needs a method {' or '.join(signatures)}")
+    for signature in signatures:
+        if method(part, signature.partition("(")[0]):
+            return
+    raise TypeError(f"{role}: {part!r} needs a method {' or '.join(signatures)}")
 
 
 def is_strategy(policy: object) -> TypeIs[Strategy]:
@@ -396,9 +398,10 @@ def is_strategy(policy: object) -> TypeIs[Strategy]:
 
 def trait(policy: object, name: str) -> Any:
     """Return a policy's attribute, or else that of the first of the policies that it wraps."""
-    own = getattr(policy, name, None)
-    inner = (trait(each, name) for each in getattr(policy, "wrapped", ()))
-    return own if own is not None else next((found for found in inner if found is not None), None)
+    found = getattr(policy, name, None)
+    for each in getattr(policy, "wrapped", ()):
+        found = trait(each, name) if found is None else found
+    return found
 
 
 def rowwise(implementation: Method) -> Method:
@@ -436,7 +439,7 @@ def fused(implementation: Method) -> Method:
 
 def is_marked(part: object, name: str, mark: Callable[..., Any]) -> bool:
     """Tell whether the part's method ``name`` was decorated with ``mark``."""
-    return bool(getattr(method(part, name), mark.__name__, False))
+    return bool(getattr(getattr(part, name, None), mark.__name__, False))
 
 
 class ObjectiveTraits(NamedTuple):
@@ -463,7 +466,7 @@ def detect_objective(objective: object, vectorized: Layout) -> ObjectiveTraits:
                 "evaluate_batch(X)"
             )
         function = objective
-    carried = (attribute(objective, name) for name in ("bounds", "initial_point", "integrality"))
+    carried = [attribute(objective, name) for name in ("bounds", "initial_point", "integrality")]
     return ObjectiveTraits(objective, function, layout, *carried)
 
 

@@ -49,6 +49,8 @@ def fit_shape(name: str, values: Array, shape: tuple[int, ...]) -> Array:
 
 def require_ordered(name: str, lower: Array, upper: Array) -> None:
     """Refuse an interval that holds no finite number."""
+    if np.count_nonzero(lower < upper) == lower.size:
+        return
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if empty.any():
         index = int(empty.argmax())
@@ -66,12 +68,10 @@ def _read_pairs(bounds: Any) -> tuple[Array, Array]:
             f"bounds: got {reprlib.repr(bounds)}; must be one (low, high) pair per variable. "
             "For two arrays of limits, pass scipy.optimize.Bounds(lower, upper)"
         )
-    if (
-        set(map(type, pairs.flat)) <= {int, float}
-        and not np.isnan(limits := pairs.astype(float)).any()
-    ):
-        limits += 0.0  # As in _side.
-        return limits[..., 0], limits[..., 1]
+    if set(map(type, pairs.flat)) <= {int, float}:  # The usual case needs one check only.
+        limits = pairs.astype(float) + 0.0
+        if not np.count_nonzero(limits != limits):
+            return limits[..., 0], limits[..., 1]
     return _side("bounds", pairs[..., 0], -np.inf), _side("bounds", pairs[..., 1], np.inf)
 
 

@@ -20,13 +20,15 @@ from swarmopt._core.masks import unmasked
 
 def whole_number(name: str, value: Any, minimum: int) -> int:
     """Return ``value`` as an int. A float such as 1e5 is welcome when it is whole."""
-    problem = f"{name}: got {value!r}; must be a whole number of at least {minimum}"
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(problem)
-    number: Any = value
-    if not minimum <= number < math.inf or number != int(number):
-        raise ValueError(problem)
-    return int(number)
+    is_real = _is_real(value)
+    if is_real and minimum <= value < math.inf and value == int(value):
+        return int(value)
+    error = ValueError if is_real else TypeError
+    raise error(f"{name}: got {value!r}; must be a whole number of at least {minimum}")
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, (int, float, numbers.Real)) and not isinstance(value, bool)
 
 
 def real_number(
@@ -39,7 +41,7 @@ def real_number(
 ) -> float:
     """Return ``value`` as a finite float within the given limits."""
     item = value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
-    is_real = isinstance(item, numbers.Real) and not isinstance(item, bool)
+    is_real = _is_real(item)
     number = float(item) if is_real else math.nan
     if math.isfinite(number) and minimum <= number <= maximum and number > above:
         return number

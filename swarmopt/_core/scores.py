@@ -105,7 +105,8 @@ class Scores:
 
     def spread(self) -> Any:
         """Return how far the median of the finite values lies above their minimum."""
-        finite = np.sort(self.values[np.abs(self.values) < math.inf])
+        finite = self.values[abs(self.values) < math.inf]
+        finite.sort()
         return finite.item(len(finite) // 2) - finite.item(0) if len(finite) else 0.0
 
     @staticmethod

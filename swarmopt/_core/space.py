@@ -92,9 +92,12 @@ class Space:
 
     def converted(self, to_mpfr: bool) -> Space:
         """Return the space in the numbers of a run: all floats, or all mpfr."""
-        convert: Any = digits.exactly if to_mpfr else lambda array: array.astype(float, copy=False)
-        names = ("lower", "upper", "start_lower", "start_upper", "starts")
-        return replace(self, **{name: convert(getattr(self, name)) for name in names})
+        changes: dict[str, Any] = {
+            name: digits.exactly(array) if to_mpfr else array.astype(float)
+            for name in ("lower", "upper", "start_lower", "start_upper", "starts")
+            if (array := getattr(self, name)).dtype != np.float64 or to_mpfr
+        }
+        return replace(self, **changes) if changes else self
 
     def fallback(self) -> Array:
         """Return the point to report until one has been evaluated."""
@@ -234,7 +237,7 @@ def _known_shape(
     """Return the shape of a point, or None to let the bounds tell."""
     if start is not None:
         return start.shape
-    scalar_bounds = bounds is None or np.size(getattr(bounds, "lb", ())) == 1
+    scalar_bounds = bounds is None or (hasattr(bounds, "lb") and np.size(bounds.lb) == 1)
     if not scalar_bounds and not (isinstance(bounds, tuple) and all(map(np.isscalar, bounds))):
         return None
     if rows is not None:
@@ -304,7 +307,7 @@ def _start_region(
 ) -> tuple[Array, Array]:
     """Use the box where there is one; elsewhere surround the starts, or the only bound."""
     boxed = _is_boxed(lower, upper)
-    if boxed.all() and not starts.dtype.hasobject:
+    if np.count_nonzero(boxed) == len(boxed) and not starts.dtype.hasobject:
         return lower.copy(), upper.copy()
     if len(starts):
         least, most = starts.min(axis=0), starts.max(axis=0)

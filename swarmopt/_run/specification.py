@@ -121,4 +121,7 @@ def specify(
 
 
 def _first_given(*candidates: Any) -> Any:
-    return next((candidate for candidate in candidates if candidate is not None), None)
+    for candidate in candidates:
+        if candidate is not None:
+            return candidate
+    return None

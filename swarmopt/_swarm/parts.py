@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from swarmopt.protocols import Array
 from swarmopt.topologies import Global
 
 DEFAULT_SIZE = 40
+_NO_PART = np.ndarray | tuple | None
 _DEFAULTS = {
     "topology": Global(),
     "boundary": Clip(),
@@ -55,7 +57,7 @@ class Parts:
 def chosen_parts(settings: Settings) -> dict[str, Any]:
     """Return the parts that the user chose, by role."""
     given = {role: getattr(settings, role) for role in _DEFAULTS}
-    return {r: part for r, part in given.items() if not isinstance(part, np.ndarray | tuple | None)}
+    return {role: part for role, part in given.items() if not isinstance(part, _NO_PART)}
 
 
 def default_size(policy: Any, space: Space) -> int:
@@ -78,8 +80,10 @@ def assemble(policy: Any, space: Space, size: int, chosen: dict[str, Any]) -> Pa
     parts = {}
     for role, default in _DEFAULTS.items():
         part = chosen[role] if role in chosen else _own_or_default(policy, role)
-        protocols.require_part(role, part)
-        parts[role] = part if part is default else _own_copy(part)
+        if part is not default:
+            protocols.require_part(role, part)
+            part = _own_copy(part)
+        parts[role] = part
     if check_size := protocols.method(parts["init"], "check_size"):
         check_size(size, space.dim)
     if check_space := protocols.method(policy, "check_space"):
@@ -98,7 +102,7 @@ def assemble(policy: Any, space: Space, size: int, chosen: dict[str, Any]) -> Pa
 def _own_copy(part: Any) -> Any:
     """A built-in part that holds only numbers cannot change, and a short run notices the copy."""
     is_built_in = is_frozen(part) and type(part).__module__.startswith("swarmopt.")
-    if is_built_in and all(isinstance(each, float | int | None) for each in vars(part).values()):
+    if is_built_in and set(map(type, vars(part).values())) <= {float, int, bool, NoneType}:
         return part
     return private_copy(part)
 

@@ -73,7 +73,10 @@ def _is_fused(part: object, name: str) -> bool:
 
 
 def _has_no_hook(part: object, *names: str) -> bool:
-    return all(_is_fused(part, name) or not protocols.method(part, name) for name in names)
+    for name in names:  # noqa: SIM110 - a generator would double the cost of the table.
+        if protocols.method(part, name) and not _is_fused(part, name):
+            return False
+    return True
 
 
 def _is_built_in(case: Case) -> bool:
@@ -119,7 +122,7 @@ def _has_compiled_walls(case: Case) -> bool:
     is_adjustment = type(velocity) in (boundaries.RandomBack, boundaries.ActualStep)
     return (
         type(boundary) in (*_CLOSED_RULES, *OPEN_RULES)
-        and (is_adjustment or isinstance(velocity, numbers.Real))
+        and (is_adjustment or isinstance(velocity, (float, numbers.Real)))
         and not getattr(boundary, "whole", False)
         and (type(boundary) is not boundaries.Torus or has_classic_step(case.parts.policy))
     )

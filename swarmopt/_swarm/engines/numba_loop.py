@@ -85,7 +85,7 @@ class NumbaLoopEngine(NumbaEngine):
         """Return a row for each of the next iterations."""
         of, progress, size = self._twin.coefficients, self.context.budget.progress, len(self.swarm)
         if not self._is_scheduled:
-            return np.full((count, iterations.COEFFICIENTS), of(0.0), dtype=float)
+            return np.array([of(0.0)], dtype=float).repeat(count, axis=0)
         return np.array([of(progress(turn, turn * size)) for turn in range(count)], dtype=float)
 
     def _iterate_compiled(self, count: int) -> None:
