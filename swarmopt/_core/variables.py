@@ -129,10 +129,8 @@ class Coding:
                 if not isinstance(name, str):
                     raise TypeError(f"bounds: got the key {name!r}; a name must be a string")
             return cls(list(bounds.values()), list(bounds))
-        is_list = isinstance(bounds, list | tuple)
-        return (
-            cls(bounds, None) if is_list and any(isinstance(b, Variable) for b in bounds) else None
-        )
+        kinds = set(map(type, bounds)) if isinstance(bounds, list | tuple) else ()
+        return cls(bounds, None) if any(issubclass(each, Variable) for each in kinds) else None
 
     @property
     def changes_points(self) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+
 from swarmopt import protocols
 from swarmopt._core import checks
 from swarmopt._core.swarm import Swarm
@@ -36,10 +38,7 @@ def make_engine(swarm: Swarm, case: Case, *, compiled: bool = False) -> NumpyEng
         return MpfrEngine(swarm, case)
     kind: type[NumpyEngine] = NumpyEngine
     if (compiled or context.settings.backend == "numba") and _has_jit() and can_run("numba", case):
-        from swarmopt._swarm.engines.numba_engine import NumbaEngine
-        from swarmopt._swarm.engines.numba_loop import NumbaLoopEngine
-
-        kind = NumbaLoopEngine if can_run("compiled loop", case) else NumbaEngine
+        kind = _numba_engine(has_loop=can_run("compiled loop", case))
     return RankEngine(swarm, case, kind) if _is_split(case) else kind(swarm, case)
 
 
@@ -55,6 +54,14 @@ def iteration_to_compile_at(case: Case) -> int | None:
     if not objective.layout and protocols.is_compiled(objective.function):
         seconds += _SECONDS_PER_COMPILED_CALL * own
     return int(_SECONDS_TO_COMPILE / (seconds + _SECONDS_PER_NUMBER * own * case.space.dim))
+
+
+@functools.cache
+def _numba_engine(*, has_loop: bool) -> type[NumpyEngine]:
+    from swarmopt._swarm.engines.numba_engine import NumbaEngine
+    from swarmopt._swarm.engines.numba_loop import NumbaLoopEngine
+
+    return NumbaLoopEngine if has_loop else NumbaEngine
 
 
 def _has_jit() -> bool:

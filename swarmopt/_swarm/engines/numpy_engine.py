@@ -71,7 +71,8 @@ class NumpyEngine:
     def set_off(self, scores: Scores) -> None:
         """Make the start the first personal bests, and give the particles their velocities."""
         swarm = self.swarm
-        swarm.best_values[...] = scores.keys()[1]
+        swarm.best_values[...] = scores.values
+        swarm.best_values[scores.values != scores.values] = math.inf
         self._give_velocities()
         if scores.violations is not None:
             swarm.scores, swarm.best_scores = scores.copy(), scores.copy()

@@ -118,11 +118,11 @@ def _tally_type(threads: int) -> Any:
 
 def _once(compile_kernel: Callable[[Any, tuple[Any, ...]], Result]) -> Callable[..., Result]:
     """Cache by identity: Numba has one object for each type, and is slow to hash it."""
-    known: dict[tuple[int, ...], tuple[Any, ...]] = {}
+    known: dict[object, tuple[Any, ...]] = {}
 
     @functools.wraps(compile_kernel)
     def look_up(kernel: Any, arguments: tuple[Any, ...] = STAGE) -> Any:
-        key = (id(kernel), *map(id, arguments))
+        key = kernel if arguments is STAGE else (kernel, *map(id, arguments))
         if key not in known:
             known[key] = compile_kernel(kernel, arguments), kernel, arguments
         return known[key][0]
