@@ -17,7 +17,7 @@ from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace
 from swarmopt._run.stopping import DEFAULT_TOL, Stall
 from swarmopt._swarm.engines import choice
-from swarmopt._swarm.engines.eligibility import Case
+from swarmopt._swarm.engines.eligibility import Case, can_run
 from swarmopt._swarm.extra_evaluations import ExtraEvaluations
 from swarmopt._swarm.outside import OutsideFilter
 from swarmopt._swarm.parts import Parts
@@ -51,7 +51,9 @@ class SwarmSearch(MainSearch):
         tol = DEFAULT_TOL if settings.tol is None else settings.tol
         self.stall = Stall(tol, settings.patience or max(200, 10 * space.dim), space)
         view = protocols.method(parts.boundary, "view")
-        self._outside = view and OutsideFilter(view, space, self._propose, self._learn)
+        self._outside = view and OutsideFilter(
+            view, space, self._propose, self._learn, in_pieces=can_run("in pieces", self._case)
+        )
         self._is_asynchronous = settings.update == "asynchronous"
         self._after_iteration = self._hooks("after_iteration")
         self._repair = protocols.method(parts.constraint_handling, "detour")

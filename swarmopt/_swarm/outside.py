@@ -14,6 +14,23 @@ from swarmopt._run.search import SearchSpace
 from swarmopt.protocols import Array
 
 
+class _ChosenRows:
+    """Some rows of an array. They are copied only in pieces that fit one call of the objective."""
+
+    def __init__(self, source: Array, rows: Array, most: int) -> None:
+        self._source, self._rows, self._most = source, rows, most
+        self.shape, self.dtype = (len(rows), source.shape[1]), source.dtype
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __getitem__(self, which: Any) -> Any:
+        rows = self._rows[which]
+        if rows.size > self._most:
+            return _ChosenRows(self._source, rows, self._most)
+        return self._source[rows]
+
+
 class OutsideFilter(Stateful):
     """Passes on the points that the boundary rule wants evaluated, and scores the rest itself.
 
@@ -32,7 +49,10 @@ class OutsideFilter(Stateful):
         space: SearchSpace,
         propose: Callable[[], Array],
         learn: Callable[[Scores], bool],
+        *,
+        in_pieces: bool,
     ) -> None:
+        self._in_pieces = in_pieces
         self._view, self._context, self._propose, self._learn = view, space.context, propose, learn
         self._waiting: Array | None = None
         self._counted: Array | None = None
@@ -68,11 +88,17 @@ class OutsideFilter(Stateful):
         while True:
             points, counted = self._view(self._propose(), self._context.space)
             if counted is None or counted.any():
-                self._waiting = points if counted is None else points[counted]
+                self._waiting = points if counted is None else self._chosen(points, counted)
                 self._counted = counted
                 return False
             if self._learn(self._blanks(counted)):
                 return True
+
+    def _chosen(self, points: Array, counted: Array) -> Any:
+        most = self._context.functions.batch_limit(points.shape[1])
+        if self._in_pieces and len(points) > most:
+            return _ChosenRows(points, np.flatnonzero(counted), most)[:]
+        return points[counted]
 
     def _blanks(self, counted: Array) -> Scores:
         if self._blank is None:

@@ -30,7 +30,8 @@ class InfiniteOutside:
     def view(self, positions: Array, space: Space) -> tuple[Array, Array | None]:
         """Return the positions, and which of them are inside."""
         lower, upper = space.walls
-        inside = (positions >= lower) & (positions <= upper)
+        inside = positions >= lower
+        np.less_equal(positions, upper, out=inside, where=inside)  # It spares a large temporary.
         if np.count_nonzero(inside) == inside.size:
             return positions, None
         return positions, np.asarray(inside.all(axis=1))

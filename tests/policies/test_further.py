@@ -178,6 +178,19 @@ def test_clpso_needs_little_memory_besides_the_swarm():
     assert peak < 0.8 * swarm.positions.nbytes
 
 
+def test_clpso_does_not_copy_the_swarm_to_leave_out_the_points_outside(monkeypatch):
+    monkeypatch.setattr("swarmopt._evaluators.functions.BATCH_NUMBERS", 20_000)
+    pso = PSO(CLPSO(), n_particles=10_000, maxiter=2, rng=0, backend="numpy")
+    tracemalloc.start()
+    try:
+        result = pso.optimize(lambda x: x[:, 0], bounds=[(-5, 5)] * 100, vectorized=True)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert result.nfev < 30_000
+    assert peak < 1.4 * 3 * 8e6
+
+
 @pytest.mark.parametrize("number", [float, Fraction])
 @pytest.mark.parametrize(
     ("before", "after", "failures"),

@@ -116,6 +116,15 @@ def test_long_sums_pages_and_threads_agree(size, dim, chosen):
     assert_all_ways_agree(pso, smooth, bounds=[(-5, 2)] * dim)
 
 
+@pytest.mark.parametrize("maxfev", [None, 150])
+def test_the_points_inside_agree_when_they_are_copied_in_pieces(maxfev, monkeypatch):
+    pso = PSO(CLPSO(), n_particles=50, maxiter=6, maxfev=maxfev, rng=1)
+    expected = whole_run(pso, "numpy", smooth, bounds=[(-5, 2)] * 4)
+    monkeypatch.setattr("swarmopt._evaluators.functions.BATCH_NUMBERS", 28)
+    assert whole_run(pso, "numpy", smooth, bounds=[(-5, 2)] * 4) == expected
+    assert_all_ways_agree(pso, smooth, bounds=[(-5, 2)] * 4)
+
+
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
 @given(st.integers(2, 70), st.integers(4, 9), st.integers(2, 9), st.integers(0, 2**32), st.data())
 def test_the_compiled_search_finds_the_same_neighbors(size, dim, k, seed, data):

@@ -276,6 +276,12 @@ TABLE: dict[str, tuple[Need, ...]] = {
     "compiled objective": (NJIT, SCORED_IN_PLACE),
     # The Numba engine's iterations need no Python between them.
     "compiled loop": (NO_NORMALS, COMPILED_LEADERS),
+    # The points that an open boundary counts go straight to the serial evaluator, piece by piece.
+    "in pieces": (
+        BUILT_IN, SERIAL, UNCODED, CONTINUOUS, FLOATS, _setting("comm", None), _without("timeout"),
+        _without("checkpoint"), _without("noisy", False), _without("n_optima"),
+        Need("fun", "given", lambda case: not case.context.functions.is_told),
+    ),
     "mpfr": (
         CLASSIC, PLAIN_PULL, STATIC, KEEPS_INNER, ASYNCHRONOUS, CONTINUOUS,
         UNCONSTRAINED, ONE_PAGE, NONE_FIXED,
