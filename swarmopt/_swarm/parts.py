@@ -20,7 +20,7 @@ from swarmopt.protocols import Array
 from swarmopt.topologies import Global
 
 DEFAULT_SIZE = 40
-_NO_PART = np.ndarray | tuple | None
+_NO_PART = (np.ndarray, tuple, NoneType)
 _DEFAULTS = {
     "topology": Global(),
     "boundary": Clip(),
