@@ -10,6 +10,7 @@ import numpy as np
 
 from swarmopt._core import digits, kinds
 from swarmopt._core.aliases import Array
+from swarmopt._core.buffers import aligned
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.state import Stateful, keys
@@ -73,9 +74,10 @@ class Swarm(Stateful):
         self.iteration = 0
         self.progress = 0.0
         self.successes = 0
-        self.positions: Array = _zeros(n_particles, space, allocate)
-        self.velocities: Array = _zeros(n_particles, space, allocate)
-        self.best_positions: Array = _zeros(n_particles, space, allocate)
+        zeros = _zeros((3, n_particles, space.dim), space, allocate)
+        self.positions: Array = zeros[0]
+        self.velocities: Array = zeros[1]
+        self.best_positions: Array = zeros[2]
         self.values: Array = kinds.like(np.full(n_particles, np.inf), space.lower)
         self.best_values: Array = self.values.copy()
         self.ranks: Array = self.best_values
@@ -178,9 +180,9 @@ class Swarm(Stateful):
         return self.whole.best_positions[self.leader_indices] if kept is None else kept[self.rows]
 
 
-def _zeros(n_particles: int, space: Space, allocate: bool) -> Array:
+def _zeros(shape: tuple[int, int, int], space: Space, allocate: bool) -> Array:
     if not allocate:  # The engine keeps the rows elsewhere.
-        return np.broadcast_to(0.0, (n_particles, space.dim))
+        return np.broadcast_to(0.0, shape)
     if space.lower.dtype.hasobject:
-        return np.full((n_particles, space.dim), digits.exact(0))
-    return np.zeros((n_particles, space.dim))  # Its pages cost no memory until they are written to.
+        return np.full(shape, digits.exact(0))
+    return aligned(*shape, np.zeros)  # Its pages cost no memory until they are written to.

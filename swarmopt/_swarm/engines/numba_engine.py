@@ -147,8 +147,7 @@ class NumbaEngine(NumpyEngine):
             sign=-1.0 if self.context.functions.maximize else 1.0, target=float(self._goal),
             skips_outside=self._skips_outside, remember=link(iterations.remember),
         )  # fmt: skip
-        table = np.empty(2 * streams.table_pairs, np.uint32)
-        frame.bind(table=table, leader_tile=np.empty(tile_rows * dim))
+        frame.bind(table=np.empty(2 * streams.table_pairs, np.uint32))
         frame.reserve(tile_rows * dim)
         entry(draws.open_streams, (FRAME,))(frame)
         if neighbors is not None:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from swarmopt._core.buffers import address, aligned
 from swarmopt._swarm.engines.kernels.native import address_of, floats, helper, integers
 from swarmopt.protocols import Array
 
@@ -17,7 +18,7 @@ Result = TypeVar("Result")
 
 _ARRAYS: dict[str, Any] = {
     **dict.fromkeys(("x", "v", "p", "values", "best_values", "record", "trace"), np.float64),
-    **dict.fromkeys(("coefficients", "limits", "scratch", "leader_tile", "followed"), np.float64),
+    **dict.fromkeys(("coefficients", "limits", "scratch", "followed"), np.float64),
     **dict.fromkeys(("chances", "normals", "points", "undo"), np.float64),
     **dict.fromkeys(("leaders", "sources", "neighbors", "starts", "sizes", "members"), np.intp),
     **dict.fromkeys(("stages", "tallies", "best_hashes", "failures", "nearest"), np.intp),
@@ -49,13 +50,13 @@ _FIELDS: list[tuple[str, Any]] = [
 ]
 _LAYOUT = np.dtype(_FIELDS, align=True)
 _DTYPES = {name: np.dtype(kind) for name, kind in _ARRAYS.items()}
-_NO_BYTES = ctypes.c_char * 0
 FRAME, INDEX, FLOAT = numba.from_dtype(_LAYOUT), numba.types.intp, numba.types.float64
 STAGE = (FRAME, INDEX, INDEX, INDEX)
 
 # The rows of ``limits``, each repeated for a whole tile. A box's own sides may be infinite.
+# The kernels keep the one leader's position there too.
 LOWER, UPPER, START_LOWER, START_UPPER, BOX_LOWER, BOX_UPPER, DRAW_LOWER, DRAW_UPPER = range(8)
-SPEED, WIDTH, BOXED, PERIOD, LIMIT_ROWS = range(8, 13)
+SPEED, WIDTH, BOXED, PERIOD, LEADER, LIMIT_ROWS = range(8, 14)
 # Each thread counts in a cache line of its own.
 SUCCESSES, EVALUATIONS, TALLY_SIZE = 0, 1, 16
 
@@ -84,17 +85,13 @@ class Frame(ctypes.Structure):
                 continue
             if array.dtype != _DTYPES[name] or not array.flags.c_contiguous:
                 raise TypeError(f"swarm: its arrays must stay C-contiguous and {_DTYPES[name]}")
-            try:  # This is several times as fast as the other way.
-                address = ctypes.addressof(_NO_BYTES.from_buffer(array))  # type: ignore[arg-type]
-            except TypeError:  # It is read-only.
-                address = array.ctypes.data
             bound[name] = array
-            setattr(self, name, address)
+            setattr(self, name, address(array))
 
     def set_limits(self, first: int, *rows: Array) -> None:
         """Fill consecutive rows of the limits. Whoever links a kernel fills those that it reads."""
         if not self.limits:
-            self.bind(limits=np.empty((LIMIT_ROWS, self.tile_rows, self.dim)))
+            self.bind(limits=aligned(LIMIT_ROWS, self.tile_rows, self.dim))
         for place, row in enumerate(rows, first):
             self._arrays["limits"][place] = row
 
@@ -102,7 +99,7 @@ class Frame(ctypes.Structure):
         """Give each thread at least that much scratch space."""
         if numbers > self.scratch_size:
             self.scratch_size: int = numbers + TALLY_SIZE - numbers % 8
-            self.bind(scratch=np.empty((len(self._tallies) // TALLY_SIZE, self.scratch_size)))
+            self.bind(scratch=aligned(len(self._tallies) // TALLY_SIZE, 1, self.scratch_size))
 
     def take_count(self, which: int) -> int:
         """Return what the threads have counted since the last call."""

@@ -16,6 +16,7 @@ import numpy as np
 from swarmopt._swarm.engines.kernels.draws import coin
 from swarmopt._swarm.engines.kernels.frame import (
     EVALUATIONS,
+    LEADER,
     LOWER,
     SUCCESSES,
     UPPER,
@@ -120,10 +121,10 @@ def on_rows(frame: Any, stage: int, first: int, last: int) -> None:
 def _tile_leader(frame: Any) -> None:
     if frame.has_leader_tile:
         filled, count = frame.dim, frame.tile_rows * frame.dim
-        tile = floats(frame.leader_tile, 0)
+        tile = limit(frame, LEADER)
         copy(floats(frame.p, integers(frame.leaders, 0)[0] * filled), tile, filled)
         while filled < count:
-            copy(tile, floats(frame.leader_tile, filled), min(filled, count - filled))
+            copy(tile, floats(frame.limits, LEADER * count + filled), min(filled, count - filled))
             filled *= 2
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from swarmopt._core.streams import WORD_UNIT
 from swarmopt._swarm.engines.kernels.draws import below, stream_pair, u64, uniform, word
 from swarmopt._swarm.engines.kernels.frame import (
+    LEADER,
     PERIOD,
     SPEED,
     WIDTH,
@@ -35,7 +36,7 @@ _LANES, _BLOCK = 8, 128
 def _leaders(frame: Any, thread: int, first: int, last: int) -> Any:
     """Return the leaders' positions, in rows like those of the tile."""
     if frame.has_leader_tile:
-        return floats(frame.leader_tile, 0)
+        return limit(frame, LEADER)
     dim, sources = frame.dim, integers(frame.sources, 0)
     for row in range(first, last):
         source = floats(frame.followed, sources[0 if frame.has_one_leader else row] * dim)
