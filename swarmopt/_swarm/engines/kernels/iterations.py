@@ -145,7 +145,7 @@ def _is_inside(frame: Any, point: Any) -> Any:
 
 @helper
 def _prefetch_row(frame: Any, row: int) -> None:
-    """Let the next tile come from memory while the objective computes."""
+    """Let a later tile come from memory while the objective computes."""
     for at in range(8 * row * frame.dim, 8 * (row + 1) * frame.dim, 64):
         prefetch(frame.x + at)
         prefetch(frame.v + at)
@@ -164,7 +164,7 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
         for i in range(rows):
             if frame.prefetches:
-                _prefetch_row(frame, first + rows + i)
+                _prefetch_row(frame, first + 2 * rows + i)
             point = floats(copies, i * dim)
             if skips_outside and not _is_inside(frame, point):
                 values[first + i] = math.inf
