@@ -115,9 +115,8 @@ class Loop:
                 if (request := ledger.new_points()) is None:  # All that is left is out.
                     return
                 unsent = [ledger.add(request)]
-            else:
-                while request := self.search.ask_next(must=not unsent):
-                    unsent.append(ledger.add(request))
+            elif request := self.search.ask_next(must=not unsent):
+                unsent.append(ledger.add(request))
             ledger.submit(min(unsent, key=lambda batch: self.search.priority(batch.tag)), 1)
             self._tell_whole_batches()
 

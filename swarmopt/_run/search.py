@@ -24,6 +24,13 @@ class Request(NamedTuple):
     tag: Any = None
 
 
+class Probes(NamedTuple):
+    """A batch in which rows that lie ``needed`` apart can stand in for each other."""
+
+    points: Array
+    needed: int
+
+
 class Start(NamedTuple):
     """What tells one start of a strategy from another, besides the space and the generator."""
 
@@ -93,8 +100,8 @@ class Search(Stateful, ABC):
     def tell(self, points: Array, scores: Scores) -> object:
         """Take the whole batch, and leave it unedited."""
 
-    def ask_ahead(self) -> Array | None:
-        """Return the batch that will most likely follow this one, for workers that are free."""
+    def probes(self) -> Probes | None:
+        """Return the batch just asked for if it has stand-ins, or else the likely next one."""
         return None
 
     def close(self) -> None:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core.scores import Scores
-from swarmopt._run.search import Request, SearchSpace
+from swarmopt._run.search import Probes, Request, SearchSpace
 from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
 from swarmopt.strategies._credits import OPENING
 from swarmopt.strategies._member import Member
+from swarmopt.strategies._probe_round import ProbeRound
 from swarmopt.strategies._scheduler import Scheduler
 
-_OPENING, _AHEAD = "", "+"
+_OPENING = ""
 # Refinement does not wait for the slowest calls of the opening.
 _OPENING_SHARE = 0.75
 # With no more workers than this, serving one member first would starve the others.
@@ -26,8 +27,9 @@ class ConcurrentScheduler(Scheduler):
     """Each member has one batch out, and the one with the least weighted cost is served first.
 
     That is the lockstep order, so few workers lose nothing by it. With more, those that improve the
-    best point go first, and their likely next batch, "part+", goes out with this one. Workers that
-    are still free get further independent starts, named "part#n".
+    best point go first, and a descent's probes go out with its trial point. Workers that are still
+    free get further independent starts, named "part#n". A batch's tag is its member's name, and a
+    probe's is that name, its round's number and its row.
     """
 
     def __init__(
@@ -36,8 +38,8 @@ class ConcurrentScheduler(Scheduler):
         super().__init__(shares, min_batch, space)
         self._shares = shares
         self._busy: set[str] = set()
-        self._ahead: dict[str, dict[str, Any]] = {}
-        """For some members, the points that they will likely ask for next, and their scores."""
+        self._rounds: dict[str, ProbeRound] = {}
+        self._round_count = 0
 
     @np.errstate(all="ignore")
     def ask_next(self, *, must: bool) -> Request | None:
@@ -45,16 +47,15 @@ class ConcurrentScheduler(Scheduler):
         if not self._has_opened and _OPENING not in self._busy:
             self._busy.add(_OPENING)
             return Request(self.ask().copy(), tag=_OPENING)
-        for owner, ahead in self._ahead.items():
-            if not ahead["is_out"]:
-                ahead["is_out"] = True
-                return Request(ahead["points"], tag=owner + _AHEAD)
+        for name in self._rounds:
+            if request := self._probe(name):
+                return request
         context, spread = self._context, self._convergence.spread
         has_lead = self._has_opened or (
             context.best.is_usable
             and context.budget.nfev >= _OPENING_SHARE * len(self._opening.swarm)
         )
-        idle = sorted(self._members.keys() - self._busy - self._ahead.keys(), key=self.priority)
+        idle = sorted(self._members.keys() - self._busy - self._rounds.keys(), key=self.priority)
         due = [
             name
             for name in idle
@@ -76,13 +77,13 @@ class ConcurrentScheduler(Scheduler):
         self._busy.discard(tag)
         if tag == _OPENING:
             return self._tell_opening(points, scores)
-        name = tag and tag.removesuffix(_AHEAD)
+        name = _member_of(tag)
         if tag in self._members:
             self._tell_member(tag, points, scores)
-        elif name in self._ahead and np.array_equal(points, self._ahead[name]["points"]):
-            self._ahead[name]["scores"] = scores
-        if name in self._ahead and name not in self._busy:
-            self._use_ahead(name)
+        elif name in self._rounds and self._rounds[name].number == tag[1]:
+            self._rounds[name].add(tag[2], scores)
+        if name in self._rounds and name not in self._busy:
+            self._use_probes(name)
         if name in self._members and "#" in name and self._members[name].search is None:
             del self._members[name]
         own = [self._members[name] for name in self._shares]
@@ -93,15 +94,17 @@ class ConcurrentScheduler(Scheduler):
 
     def priority(self, tag: Any) -> Any:
         """The opening goes first; then the urgent members, the others and the further starts."""
-        name = tag and tag.removesuffix(_AHEAD)
+        name = _member_of(tag)
         if name not in self._members:
             return 4 * (tag != _OPENING), 0.0, ""
         rank = 1 if self._is_urgent(name) else 2 + ("#" in name and name != self._leader)
-        return rank, self._members[name].allocation.weighted_cost, tag
+        return rank, self._members[name].allocation.weighted_cost, name
 
     def save_state(self) -> dict[str, Any]:
-        """Add which members have a batch out."""
-        return {**super().save_state(), "busy": sorted(self._busy), "ahead": self._ahead}
+        """Add which members have a batch out, and their probes."""
+        rounds = {name: each.save_state() for name, each in self._rounds.items()}
+        own = {"busy": sorted(self._busy), "rounds": rounds, "round_count": self._round_count}
+        return super().save_state() | own
 
     def load_state(self, state: dict[str, Any]) -> None:
         """Continue, with the further starts too."""
@@ -109,25 +112,34 @@ class ConcurrentScheduler(Scheduler):
             if "#" in name and name.partition("#")[0] in self._shares:
                 self._members[name] = self._explorer(name.partition("#")[0])
         super().load_state(state)
-        self._busy, self._ahead = set(state["busy"]), state["ahead"]
+        self._busy, self._round_count = set(state["busy"]), state["round_count"]
+        for name, saved in state["rounds"].items():
+            self._rounds[name] = ProbeRound(0, Probes(saved["points"], 0))
+            self._rounds[name].load_state(saved)
 
     def _is_urgent(self, name: str) -> bool:
         """Short batches that improve the best point, one after another, must not queue."""
         improves = name == self._leader or not self._members[name].explores
         return improves and self._context.capacity > _FEW_WORKERS
 
-    def _use_ahead(self, name: str) -> None:
+    def _probe(self, name: str) -> Request | None:
+        probes = self._rounds[name]
+        row = probes.next_row()
+        if row is None:
+            return None
+        return Request(probes.points[row : row + 1], tag=(name, probes.number, row))
+
+    def _use_probes(self, name: str) -> None:
         """Tell the member the scores that it asks for, wait for them, or drop a wrong guess."""
-        ahead, search = self._ahead[name], self._members[name].search
-        is_right = search is not None and np.array_equal(search.ask(), ahead["points"])
-        if is_right and ahead["scores"] is None:
-            return
-        del self._ahead[name]
-        if is_right:
-            self._tell_member(name, ahead["points"], ahead["scores"])
+        probes, search = self._rounds[name], self._members[name].search
+        if search is None or not np.array_equal(search.ask(), probes.points):
+            del self._rounds[name]
+        elif probes.is_complete:
+            del self._rounds[name]
+            self._tell_member(name, probes.points, probes.scores(self._context.unknown_scores()))
 
     def _askers(self, tag: Any) -> list[tuple[str, int]]:
-        name = OPENING if tag == _OPENING else (tag or "").removesuffix(_AHEAD).partition("#")[0]
+        name = OPENING if tag == _OPENING else (_member_of(tag) or "").partition("#")[0]
         return [(name, UNLIMITED)] if name else []
 
     def _request(self, name: str) -> Request | None:
@@ -139,12 +151,15 @@ class ConcurrentScheduler(Scheduler):
             if "#" in name:
                 del self._members[name]
             return None
+        points = member.search.ask().copy()
+        probes = member.search.probes() if self._is_urgent(name) else None
+        if probes is not None and probes.needed < self._context.capacity:
+            self._round_count += 1
+            self._rounds[name] = ProbeRound(self._round_count, probes)
+            if np.array_equal(points, probes.points):
+                return self._probe(name)
         self._busy.add(name)
-        request = Request(member.search.ask().copy(), member.search.wants_gradients, name)
-        ahead = member.search.ask_ahead() if self._is_urgent(name) else None
-        if ahead is not None and len(ahead) < self._context.capacity:
-            self._ahead[name] = {"points": ahead, "is_out": False, "scores": None}
-        return request
+        return Request(points, member.search.wants_gradients, name)
 
     def _add_start(self) -> str:
         """Add an independent start of the explorer that has the fewest for its share."""
@@ -160,3 +175,7 @@ class ConcurrentScheduler(Scheduler):
         part, share = self._shares[kind]
         share /= max(each for _, each in self._shares.values())
         return Member(part, share, self._context, self._min_batch, is_alone=False, explores=True)
+
+
+def _member_of(tag: Any) -> Any:
+    return tag[0] if isinstance(tag, tuple) and tag else tag

@@ -72,7 +72,11 @@ class Descent:
             free.batch_limit,
             Plane(self._project, linear.normals, linear.covers) if linear else None,
         )
-        self.model.plans_ahead = space.context.is_as_completed
+        self.dim = dim = len(columns)
+        # With workers to spare, the refinement of the best point is worth more calls.
+        has_spares = dim < min(space.start.min_batch, free.batch_limit // 2)
+        self.model.plans_ahead = space.context.is_as_completed and not (has_gradient or linear)
+        self.model.hedges = self.model.plans_ahead and has_spares and self._known is not None
         self._starts = free.project(space.starts)[:, columns]
         self._best = Incumbent(self._whole[columns])
         self._iterations = self._corrected_at = 0

@@ -53,7 +53,10 @@ class Differences:
         self.is_visiting = False
         self.plans_ahead = False
         """Whether to fix the steps at a point before its value is known."""
+        self.hedges = False
+        """Whether to probe each variable both ways, and take the value that comes first."""
         self._planned: tuple[Array, Array] | None = None
+        self._is_probing = False
         self._trials, self._usual_trials = 0, 0.0
         self._batch_limit = batch_limit
         self.point = np.empty(0)
@@ -89,7 +92,7 @@ class Differences:
         if point.tobytes() != self.point.tobytes():
             self._planned, self._trials = None, self._trials + 1
             # A line search tends to take as many trials as the last one did.
-            if self.plans_ahead and self.plane is None and self._trials >= self._usual_trials:
+            if self.plans_ahead and self._trials >= self._usual_trials:
                 self._planned = point, self._signed_steps(point)
             self.is_visiting = True
             self.scores = scores or self._evaluate(point[None])
@@ -98,16 +101,19 @@ class Differences:
         return self.outputs
 
     def planned_probes(self) -> Array | None:
-        """Return the forward probes at the point being visited, if they are likely to be needed."""
-        if self._planned is None or not self.is_visiting:
+        """Return the probes that go both ways, or that the visited point is likely to need."""
+        if self._planned is None or not (self.is_visiting or self._is_probing):
             return None
         point, sizes = self._planned
-        return next(self._probes(point, np.arange(len(point)), sizes)[1])
+        if self.hedges:
+            sizes = self._both_ways(point, sizes, slice(None), bends_at_walls=True)
+        return next(self._probes(point, np.arange(len(sizes)) % len(point), sizes)[1])
 
     def slopes(self, central: bool, *, next_is_central: bool = False) -> Array:
         """Return one row of slopes per output at the visited point; 0 where there is none."""
         if self._slopes is None:
-            self._usual_trials, self._trials = math.inf if next_is_central else self._trials, 0
+            is_unplanned = next_is_central and (self.is_tuned or not self.hedges)
+            self._usual_trials, self._trials = math.inf if is_unplanned else self._trials, 0
             given = self._given_slopes()
             if len(given) == len(self.outputs):
                 slopes = given.copy()
@@ -222,7 +228,11 @@ class Differences:
     def _differences(self, central: bool) -> Array:
         if self.plane is not None:
             return self._along_plane(self.plane, central)
-        if central or (self.is_tuned and not np.ndim(self._curvatures)):
+        if self.is_tuned and (central or not np.ndim(self._curvatures)):
+            return self._central()
+        if self.hedges:
+            return self._either_way()
+        if central:
             return self._central()
         sizes = self._signed_steps(self.point)
         steps, slopes = self._quotients(np.arange(len(sizes)), sizes)
@@ -231,16 +241,33 @@ class Differences:
             steps[blocked], slopes[blocked] = self._quotients(blocked, -sizes[blocked])
         return np.asarray(slopes - self._curvatures * steps)
 
+    def _either_way(self) -> Array:
+        """Return forward or backward differences. Where both come in, they renew the bias."""
+        point, sizes = self._planned = self.point, self._signed_steps(self.point)
+        both = self._both_ways(point, sizes, slice(None), bends_at_walls=True)
+        self._is_probing = True
+        steps, slopes = self._quotients(np.arange(len(both)) % len(point), both)
+        self._is_probing = False
+        (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
+        bends = (forward - backward) / (ahead - behind)
+        self._curvatures = bends = np.where(np.isfinite(bends), bends, self._curvatures)
+        return np.where(np.isfinite(forward), forward - bends * ahead, backward - bends * behind)
+
+    def _both_ways(
+        self, point: Array, sizes: Array, columns: Array | slice, *, bends_at_walls: bool
+    ) -> Array:
+        """At a wall, a second step the same way shows the bend as well."""
+        back = point[columns] - sizes
+        is_walled = (back < self._lower[columns]) | (back > self._upper[columns])
+        return np.concatenate([sizes, np.where(is_walled & bends_at_walls, 2 * sizes, -sizes)])
+
     def _central(self) -> Array:
         """Return central differences. A tuned step that proves far off is mended and redone."""
         columns = np.arange(len(self.point))
         result, bends = np.zeros((2, len(columns), len(self.outputs)))
         for _ in range(_MOST_TUNINGS):
             sizes = self._signed_steps(self.point)[columns]
-            back = self.point[columns] - sizes
-            # At a wall, a second step the same way shows the bend as well.
-            is_walled = (back < self._lower[columns]) | (back > self._upper[columns])
-            both = np.concatenate([sizes, np.where(is_walled & self.is_tuned, 2 * sizes, -sizes)])
+            both = self._both_ways(self.point, sizes, columns, bends_at_walls=self.is_tuned)
             steps, slopes = self._quotients(np.tile(columns, 2), both)
             (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
             bend = (forward - backward) / (ahead - behind)

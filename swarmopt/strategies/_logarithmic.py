@@ -11,7 +11,7 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import WIDEST_START, Space
 from swarmopt._core.swarm import Swarm
-from swarmopt._run.search import Search, SearchSpace, of_run
+from swarmopt._run.search import Probes, Search, SearchSpace, of_run
 from swarmopt.protocols import Array, Strategy
 from swarmopt.strategies._base import Builtin
 from swarmopt.strategies.local import Pursuit
@@ -133,9 +133,9 @@ class _Search(Search):
         self._mirror()
         return points
 
-    def ask_ahead(self) -> Array | None:
-        logs = self._inner.ask_ahead()
-        return None if logs is None else self._scale.to_points(logs)
+    def probes(self) -> Probes | None:
+        logs = self._inner.probes()
+        return logs and Probes(self._scale.to_points(logs.points), logs.needed)
 
     def tell(self, points: Array, scores: Scores) -> None:
         if scores.gradients is not None:

@@ -11,7 +11,7 @@ import numpy as np
 from swarmopt._core import checks
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
-from swarmopt._run.search import Search, SearchSpace, of_run
+from swarmopt._run.search import Probes, Search, SearchSpace, of_run
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import Builtin, Script, ScriptedSearch
 from swarmopt.strategies._coroutine import as_script
@@ -114,10 +114,10 @@ class _Search(ScriptedSearch):
         self.wants_gradients = self._has_gradient and self._descent.model.is_visiting
         return super().ask()
 
-    def ask_ahead(self) -> Array | None:
-        """Return the probes for the slopes at a trial point that the line search may accept."""
-        probes = None if self._has_gradient else self._descent.planned_probes()
-        return None if probes is None else self.free.embed(probes)
+    def probes(self) -> Probes | None:
+        """Return the probes for the slopes here, or at a trial point that may be accepted."""
+        points = self._descent.planned_probes()
+        return None if points is None else Probes(self.free.embed(points), self._descent.dim)
 
     def tell(self, points: Array, scores: Scores) -> None:
         super().tell(points, scores)
