@@ -97,7 +97,8 @@ class ConcurrentScheduler(Scheduler):
         name = _member_of(tag)
         if name not in self._members:
             return 4 * (tag != _OPENING), 0.0, ""
-        rank = 1 if self._is_urgent(name) else 2 + ("#" in name and name != self._leader)
+        is_extra = "#" in name or not self._plan.lets_begin(name)
+        rank = 1 if self._is_urgent(name) else 2 + (is_extra and name != self._leader)
         return rank, self._members[name].allocation.weighted_cost, name
 
     def save_state(self) -> dict[str, Any]:
