@@ -2,6 +2,7 @@
 
 import collections
 import os
+import pickle
 import tempfile
 import warnings
 from pathlib import Path
@@ -61,16 +62,20 @@ class Objective:
         return Evaluation(self.value(x), [1 - x[0]]) if self.returns_constraint else self.value(x)
 
 
-@settings(
+examples = settings(
     max_examples=int(os.environ.get("SWARMOPT_EXAMPLES", 80)),
     deadline=None,
     derandomize=True,
     database=None,
     suppress_health_check=list(HealthCheck),
 )
+spaces = st.lists(st.tuples(st.sampled_from(SIDES), st.booleans()), min_size=1, max_size=3)
+
+
+@examples
 @given(
     run=runs,
-    variables=st.lists(st.tuples(st.sampled_from(SIDES), st.booleans()), min_size=1, max_size=3),
+    variables=spaces,
     constraint=st.sampled_from([*CONSTRAINTS, "returned"]),
     hole=st.sampled_from([None, np.nan, np.inf, -np.inf, "raise"]),
     maximize=st.booleans(),
@@ -109,3 +114,34 @@ def test_every_run_keeps_the_promises(run, variables, constraint, hole, maximize
         calls = [collections.Counter(map(bytes, each.points)) for each in (whole, resumed)]
         assert calls[0] == calls[1]
         np.testing.assert_equal(dict(result), dict(expected))
+
+
+@settings(examples, max_examples=examples.max_examples // 5)
+@given(
+    variables=spaces,
+    constraint=st.sampled_from([*CONSTRAINTS]),
+    hole=st.sampled_from([None, np.nan, np.inf]),
+    workers=st.integers(2, 20),
+    seed=st.integers(0, 99),
+)
+def test_results_may_come_in_any_order(variables, constraint, hole, workers, seed):
+    bounds, integrality = map(np.array, zip(*variables, strict=True))
+    objective, rng = Objective(hole, 1, False), np.random.default_rng(seed)
+    run = PSO(update="as_completed", maxfev=200, rng=seed).start(
+        np.full(len(bounds), 2.0),
+        bounds=bounds,
+        integrality=integrality,
+        constraints=CONSTRAINTS[constraint],
+    )
+    out = []
+    while not run.done:
+        out += list(run.ask(workers - len(out)))
+        if not run.done:
+            point = out.pop(rng.integers(len(out)))
+            run.tell([objective(point)], points=[point])
+        if len(objective.points) == 70 + seed and constraint == "none":
+            run = pickle.loads(pickle.dumps(run))
+    points = np.array(objective.points)
+    assert ((points >= bounds[:, 0]) & (points <= bounds[:, 1])).all()
+    assert run.result.nfev == len(points) == sum(run.result.nfev_by_part.values())
+    np.testing.assert_equal(run.result.fun, objective.value(run.result.x))

@@ -21,6 +21,8 @@ Script: TypeAlias = Generator[Array, Scores, None]
 # Values that differ by less than this share of their size differ by rounding alone.
 RESOLUTION = 1e-14
 _WILD = 1e3
+# With no more workers than this, serving one part first would starve the others.
+FEW_WORKERS = 4
 
 
 class Builtin:

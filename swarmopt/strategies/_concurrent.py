@@ -11,6 +11,7 @@ from swarmopt._core.scores import Scores
 from swarmopt._run.search import Probes, Request, SearchSpace
 from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
+from swarmopt.strategies._base import FEW_WORKERS
 from swarmopt.strategies._credits import OPENING
 from swarmopt.strategies._member import Member
 from swarmopt.strategies._probe_round import ProbeRound
@@ -19,8 +20,6 @@ from swarmopt.strategies._scheduler import Scheduler
 _OPENING = ""
 # Refinement does not wait for the slowest calls of the opening.
 _OPENING_SHARE = 0.75
-# With no more workers than this, serving one member first would starve the others.
-_FEW_WORKERS = 4
 
 
 class ConcurrentScheduler(Scheduler):
@@ -121,7 +120,7 @@ class ConcurrentScheduler(Scheduler):
     def _is_urgent(self, name: str) -> bool:
         """Short batches that improve the best point, one after another, must not queue."""
         improves = name == self._leader or not self._members[name].explores
-        return improves and self._context.capacity > _FEW_WORKERS
+        return improves and self._context.capacity > FEW_WORKERS
 
     def _probe(self, name: str) -> Request | None:
         probes = self._rounds[name]
@@ -153,11 +152,12 @@ class ConcurrentScheduler(Scheduler):
                 del self._members[name]
             return None
         points = member.search.ask().copy()
-        probes = member.search.probes() if self._is_urgent(name) else None
-        if probes is not None and probes.needed < self._context.capacity:
-            self._round_count += 1
-            self._rounds[name] = ProbeRound(self._round_count, probes)
-            if np.array_equal(points, probes.points):
+        if probes := member.search.probes():
+            is_due = np.array_equal(points, probes.points)
+            if is_due or self._is_urgent(name):
+                self._round_count += 1
+                self._rounds[name] = ProbeRound(self._round_count, probes)
+            if is_due:
                 return self._probe(name)
         self._busy.add(name)
         return Request(points, member.search.wants_gradients, name)

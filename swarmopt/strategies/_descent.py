@@ -12,7 +12,7 @@ from swarmopt._core.scores import Scores
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import SearchSpace
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import RESOLUTION, Key, is_gain, is_negligible
+from swarmopt.strategies._base import FEW_WORKERS, RESOLUTION, Key, is_gain, is_negligible
 from swarmopt.strategies._coroutine import Evaluate
 from swarmopt.strategies._differences import Differences, Plane
 from swarmopt.strategies._free_variables import FreeVariables
@@ -72,11 +72,12 @@ class Descent:
             free.batch_limit,
             Plane(self._project, linear.normals, linear.covers) if linear else None,
         )
-        self.dim = dim = len(columns)
-        # With workers to spare, the refinement of the best point is worth more calls.
-        has_spares = dim < min(space.start.min_batch, free.batch_limit // 2)
+        self.dim, workers = len(columns), space.start.min_batch
         self.model.plans_ahead = space.context.is_as_completed and not (has_gradient or linear)
-        self.model.hedges = self.model.plans_ahead and has_spares and self._known is not None
+        # Refining the best point is worth some more calls, if there are workers to spare.
+        has_spares = workers > FEW_WORKERS and 2 * self.dim <= free.batch_limit
+        if self.model.plans_ahead and has_spares and self._known is not None:
+            self.model.racing_workers = workers
         self._starts = free.project(space.starts)[:, columns]
         self._best = Incumbent(self._whole[columns])
         self._iterations = self._corrected_at = 0

@@ -53,8 +53,8 @@ class Differences:
         self.is_visiting = False
         self.plans_ahead = False
         """Whether to fix the steps at a point before its value is known."""
-        self.hedges = False
-        """Whether to probe each variable both ways, and take the value that comes first."""
+        self.racing_workers = 0
+        """With any, each variable is probed both ways, and the value that comes first is taken."""
         self._planned: tuple[Array, Array] | None = None
         self._is_probing = False
         self._trials, self._usual_trials = 0, 0.0
@@ -105,14 +105,15 @@ class Differences:
         if self._planned is None or not (self.is_visiting or self._is_probing):
             return None
         point, sizes = self._planned
-        if self.hedges:
-            sizes = self._both_ways(point, sizes, slice(None), bends_at_walls=True)
-        return next(self._probes(point, np.arange(len(sizes)) % len(point), sizes)[1])
+        columns = np.arange(len(point))
+        if self.racing_workers:
+            columns, sizes = self._both_ways(point, columns, sizes)
+        return next(self._probes(point, columns, sizes)[1])
 
     def slopes(self, central: bool, *, next_is_central: bool = False) -> Array:
         """Return one row of slopes per output at the visited point; 0 where there is none."""
         if self._slopes is None:
-            is_unplanned = next_is_central and (self.is_tuned or not self.hedges)
+            is_unplanned = next_is_central and not self._pairs_suffice
             self._usual_trials, self._trials = math.inf if is_unplanned else self._trials, 0
             given = self._given_slopes()
             if len(given) == len(self.outputs):
@@ -147,6 +148,11 @@ class Differences:
             return False
         share = 0.01 if self.is_tuned else 0.1
         return bool((np.abs(one - other) < share * self._latest_sizes).all())
+
+    @property
+    def _pairs_suffice(self) -> bool:
+        """Whether both probes come in so often that the bias needs no central differences."""
+        return len(self.point) < 2 * self.racing_workers and not self.is_tuned
 
     def _given_slopes(self) -> Array:
         gradients = self.scores.gradients
@@ -228,12 +234,12 @@ class Differences:
     def _differences(self, central: bool) -> Array:
         if self.plane is not None:
             return self._along_plane(self.plane, central)
-        if self.is_tuned and (central or not np.ndim(self._curvatures)):
+        if (central and not self._pairs_suffice) or (
+            self.is_tuned and not np.ndim(self._curvatures)
+        ):
             return self._central()
-        if self.hedges:
+        if self.racing_workers:
             return self._either_way()
-        if central:
-            return self._central()
         sizes = self._signed_steps(self.point)
         steps, slopes = self._quotients(np.arange(len(sizes)), sizes)
         blocked = np.flatnonzero(~np.isfinite(slopes[:, np.isfinite(self.outputs)]).all(axis=1))
@@ -244,22 +250,20 @@ class Differences:
     def _either_way(self) -> Array:
         """Return forward or backward differences. Where both come in, they renew the bias."""
         point, sizes = self._planned = self.point, self._signed_steps(self.point)
-        both = self._both_ways(point, sizes, slice(None), bends_at_walls=True)
         self._is_probing = True
-        steps, slopes = self._quotients(np.arange(len(both)) % len(point), both)
+        steps, slopes = self._quotients(*self._both_ways(point, np.arange(len(point)), sizes))
         self._is_probing = False
         (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
         bends = (forward - backward) / (ahead - behind)
         self._curvatures = bends = np.where(np.isfinite(bends), bends, self._curvatures)
         return np.where(np.isfinite(forward), forward - bends * ahead, backward - bends * behind)
 
-    def _both_ways(
-        self, point: Array, sizes: Array, columns: Array | slice, *, bends_at_walls: bool
-    ) -> Array:
-        """At a wall, a second step the same way shows the bend as well."""
+    def _both_ways(self, point: Array, columns: Array, sizes: Array) -> tuple[Array, Array]:
+        """Add the opposite steps. At a wall, a second step the same way shows the bend as well."""
         back = point[columns] - sizes
         is_walled = (back < self._lower[columns]) | (back > self._upper[columns])
-        return np.concatenate([sizes, np.where(is_walled & bends_at_walls, 2 * sizes, -sizes)])
+        doubles = is_walled & (self.is_tuned or self.racing_workers > 0)
+        return np.tile(columns, 2), np.concatenate([sizes, np.where(doubles, 2 * sizes, -sizes)])
 
     def _central(self) -> Array:
         """Return central differences. A tuned step that proves far off is mended and redone."""
@@ -267,8 +271,7 @@ class Differences:
         result, bends = np.zeros((2, len(columns), len(self.outputs)))
         for _ in range(_MOST_TUNINGS):
             sizes = self._signed_steps(self.point)[columns]
-            both = self._both_ways(self.point, sizes, columns, bends_at_walls=self.is_tuned)
-            steps, slopes = self._quotients(np.tile(columns, 2), both)
+            steps, slopes = self._quotients(*self._both_ways(self.point, columns, sizes))
             (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
             bend = (forward - backward) / (ahead - behind)
             bends[columns] = bend = np.where(np.isfinite(bend), bend, 0.0)

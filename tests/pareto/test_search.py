@@ -3,7 +3,7 @@
 import moocore
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.optimize import LinearConstraint, NonlinearConstraint
@@ -24,6 +24,7 @@ def two_bowls(X):
     return np.column_stack([((X - a * np.eye(X.shape[1])[0]) ** 2).sum(1) for a in (-1, 1)])
 
 
+@settings(derandomize=True, deadline=None, database=None)
 @given(arrays(float, (12, 3), elements=st.integers(0, 4)), st.integers(0, 12))
 def test_the_whole_front_survives_if_there_is_room(values, settled):
     rows = Selection().survivors(values, settled, 1, 12).rows

@@ -133,9 +133,27 @@ def test_a_descent_sends_its_probes_out_with_the_trial_point(is_saved, tmp_path)
         run = pso.start(**problem) if is_saved else run
         points = run.ask(8)
         differing = (points[:, None] != points).sum(axis=2)
-        rounds_with_both += ((differing == 1).sum(axis=1) == len(BOX)).any()
+        rounds_with_both += ((differing == 1).sum(axis=1) >= len(BOX)).any()
         assert seen.isdisjoint(map(bytes, points))
         seen.update(map(bytes, points))
         for point in points[::-1]:
             run.tell([rosen(point)], points=[point])
     assert rounds_with_both > 0
+
+
+def test_a_descent_takes_the_other_way_where_a_probe_never_returns():
+    def tilted(x):
+        return (x[0] + x[1] - 1) ** 2 + 100 * (x[0] - x[1]) ** 2 + (x[2] - 2) ** 2
+
+    pso = PSO(LocalRefinement(), update="as_completed", maxfev=3000, target=1e-10, rng=0)
+    run, told, lost = pso.start(bounds=BOX), [np.full(3, np.inf)], 0
+    while not run.done:
+        for point in run.ask(6):
+            steps = point - np.array(told)
+            if ((steps[:, 1] > 0) & (steps[:, 1] < 1e-6) & ~steps[:, [0, 2]].any(axis=1)).any():
+                lost += 1
+            elif not run.done:
+                told.append(point)
+                run.tell([tilted(point)], points=[point])
+    assert run.result.stop == "target"
+    assert lost > 2
