@@ -29,6 +29,7 @@ from swarmopt.strategies.restarts import Alternating, Fallback
 from swarmopt.topologies import Global, Ring, VonNeumann
 
 _MANY_VARIABLES = 200
+_DESCENTS = ("local", "multistart", "basin_hopping")
 
 
 @dataclass(frozen=True)
@@ -105,4 +106,6 @@ class Auto:
         if settings.topology is not None or settings.boundary is not None:  # Only swarms use them.
             rows.setdefault("swarms", (Restarts(LBest(), growth=1.3), 0.15))
         rows = adapted(planned(rows, run, self.min_batch), run)
+        if not np.delete(space.upper > space.lower, space.integers).any():  # Nothing can descend.
+            rows = {name: row for name, row in rows.items() if name not in _DESCENTS}
         return from_rows(rows, self.min_batch).start(space, rng)
