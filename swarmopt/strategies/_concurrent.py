@@ -46,8 +46,8 @@ class ConcurrentScheduler(Scheduler):
         if not self._has_opened and _OPENING not in self._busy:
             self._busy.add(_OPENING)
             return Request(self.ask().copy(), tag=_OPENING)
-        for name in self._rounds:
-            if request := self._probe(name):
+        for owner in self._rounds:
+            if request := self._probe(owner):
                 return request
         context, spread = self._context, self._convergence.spread
         has_lead = self._has_opened or (

@@ -256,7 +256,8 @@ class Differences:
         (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
         bends = (forward - backward) / (ahead - behind)
         self._curvatures = bends = np.where(np.isfinite(bends), bends, self._curvatures)
-        return np.where(np.isfinite(forward), forward - bends * ahead, backward - bends * behind)
+        forward, backward = forward - bends * ahead, backward - bends * behind
+        return np.asarray(np.where(np.isfinite(forward), forward, backward))
 
     def _both_ways(self, point: Array, columns: Array, sizes: Array) -> tuple[Array, Array]:
         """Add the opposite steps. At a wall, a second step the same way shows the bend as well."""
