@@ -1,16 +1,18 @@
 """Turning a solver that calls an objective into a script that yields its points.
 
-SciPy's solvers keep control until they finish, so one runs in a thread of its own, which is
-blocked whenever the caller is not. The user's functions never run in that thread.
+SciPy's solvers keep control until they finish, so one runs on a stack of its own, and is paused
+whenever the caller is not. The user's functions never run there.
 """
 
 from __future__ import annotations
 
 import contextlib
+import functools
+import importlib
 import queue
 import threading
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,8 +27,31 @@ class _Abandoned(BaseException):
     """Unwinds a solver whose script was closed."""
 
 
-def as_script(solve: Callable[[Evaluate], None]) -> Script:
-    """Yield each batch that ``solve`` wants evaluated, and hand it the scores."""
+def as_script(solve: Callable[[Evaluate], None], *, stays_in_thread: bool) -> Script:
+    """Yield each batch that ``solve`` wants evaluated, and hand it the scores.
+
+    Waking a thread takes longer than a step of the solver. A greenlet has no such cost, but can
+    only be resumed from the thread that began it.
+    """
+    return _in_greenlet(solve) if stays_in_thread and _greenlet() else _in_thread(solve)
+
+
+@functools.cache
+def _greenlet() -> Any:
+    with contextlib.suppress(ImportError):
+        return importlib.import_module("greenlet")
+    return None
+
+
+def _in_greenlet(solve: Callable[[Evaluate], None]) -> Script:
+    # Closing the script drops the last reference to the solver, which unwinds it.
+    solver = _greenlet().greenlet(np.errstate(all="ignore")(solve))
+    request = solver.switch(solver.parent.switch)
+    while not solver.dead:
+        request = solver.switch((yield request))
+
+
+def _in_thread(solve: Callable[[Evaluate], None]) -> Script:
     requests: queue.SimpleQueue[Array | Exception | None] = queue.SimpleQueue()
     answers: queue.SimpleQueue[Scores | None] = queue.SimpleQueue()
 

@@ -107,7 +107,8 @@ class _Search(ScriptedSearch):
         super().__init__(space, rng)
 
     def script(self) -> Script:
-        return as_script(self._descent.run)
+        is_told = self.space.context.functions.is_told  # Any thread may then go on with the run.
+        return as_script(self._descent.run, stays_in_thread=not is_told)
 
     def ask(self) -> Array:
         """Return the solver's next points. An iterate comes with its gradient, if there is one."""

@@ -12,6 +12,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 
 from swarmopt import PSO, Auto, minimize, problems
+from swarmopt.strategies._coroutine import as_script
 from swarmopt.topologies import Wheel
 
 
@@ -95,6 +96,23 @@ def test_no_thread_outlives_a_run_even_if_it_is_dropped_halfway():
     del run
     gc.collect()
     assert solver_threads() == before
+
+
+@pytest.mark.parametrize("stays_in_thread", [True, False])
+def test_a_paused_solver_is_unwound_and_its_errors_arrive(stays_in_thread):
+    def solve(evaluate):
+        try:
+            1 / evaluate(evaluate("first"))
+        finally:
+            ends.append(np.geterr()["divide"])
+
+    ends, closed, failing = [], *(as_script(solve, stays_in_thread=stays_in_thread) for _ in "ab")
+    assert (next(closed), next(failing), failing.send("second")) == ("first", "first", "second")
+    assert np.geterr()["divide"] == "warn"
+    closed.close()
+    with pytest.raises(ZeroDivisionError):
+        failing.send(0)
+    assert ends == ["ignore", "ignore"]
 
 
 def test_the_objective_runs_in_the_callers_thread():
