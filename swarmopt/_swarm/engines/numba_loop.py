@@ -93,6 +93,7 @@ class NumbaLoopEngine(NumbaEngine):
         assert objective is not None
         stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
         frame.objective, frame.score = objective.address, link(iterations.score, stage)
+        frame.prefetches = self.swarm.positions.size > _CACHED_NUMBERS
         has_one_source = frame.has_one_leader and self._twin.hears_only_leader
         if self._is_asynchronous:
             if has_one_source and not generator_users(self.parts):
@@ -103,7 +104,6 @@ class NumbaLoopEngine(NumbaEngine):
         # If nobody reads the others' bests, each can be replaced while it is in the cache.
         is_early = has_one_source and not self.parts.tie_chance
         frame.advance, frame.remembers_early = link(iterations.advance, stage), is_early
-        frame.prefetches = self.swarm.positions.size > _CACHED_NUMBERS
         if self._objective_threads > 1:
             more = numba.types.Tuple([objective.call_type])
             frame.advance_in_threads = link(iterations.in_threads, (*STAGE, more))

@@ -164,7 +164,7 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
         for i in range(rows):
             if frame.prefetches:
-                _prefetch_row(frame, first + 2 * rows + i)
+                _prefetch_row(frame, first + 2 * frame.tile_rows + i)
             point = floats(copies, i * dim)
             if skips_outside and not _is_inside(frame, point):
                 values[first + i] = math.inf
