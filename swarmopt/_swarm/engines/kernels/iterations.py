@@ -19,6 +19,7 @@ from swarmopt._swarm.engines.kernels.frame import (
     LEADER,
     LOWER,
     SUCCESSES,
+    TICKETS,
     UPPER,
     limit,
     scratch_at,
@@ -29,19 +30,21 @@ from swarmopt._swarm.engines.kernels.frame import (
 from swarmopt._swarm.engines.kernels.native import (
     attempt,
     copy,
+    count_up,
     floats,
     helper,
     integers,
     kernel,
     load,
+    point_to,
     prefetch,
     run,
     store,
-    untyped,
 )
 
 COEFFICIENTS = 4
 """How many numbers a policy has for each iteration."""
+_PIECES = 16  # Of each thread's share.
 
 
 @helper
@@ -96,16 +99,33 @@ def lead_locally(frame: Any, thread: int, first: int, last: int) -> None:
         integers(frame.leaders, 0)[row] = leader
 
 
+@helper
+def _work(shared: Any, thread: int, stage: int, first: int, last: int, stored: Any) -> None:
+    """Do the pieces of the thread's own share, which its cache may hold, and then help others."""
+    frame = load(shared)
+    threads, tile = frame.threads, max(1, frame.tile_rows)
+    tiles, pieces = (last - first + tile - 1) // tile, threads * _PIECES
+    for turn in range(threads):
+        owner = (thread + turn) % threads
+        ticket = count_up(tally(frame, owner), TICKETS)
+        while ticket < _PIECES:
+            piece = owner * _PIECES + ticket
+            start = first + tiles * piece // pieces * tile
+            stop = min(last, first + tiles * (piece + 1) // pieces * tile)
+            if start < stop:
+                run(stage, (frame, thread, start, stop) + load(stored))  # noqa: RUF005
+            ticket = count_up(tally(frame, owner), TICKETS)
+
+
 @functools.partial(kernel, parallel=True)
 def in_threads(frame: Any, stage: int, first: int, last: int, more: Any) -> None:
     """Share out the rows. ``more`` holds the stage's further arguments."""
-    threads, rows = frame.threads, last - first
+    for thread in range(frame.threads):
+        tally(frame, thread)[TICKETS] = 0
     # A parallel loop would copy the frame, and takes no nested tuple.
-    shared, stored = untyped(frame), store(more)
-    for share in numba.prange(threads):
-        thread = np.intp(share)
-        start, stop = first + rows * thread // threads, first + rows * (thread + 1) // threads
-        run(stage, (shared, thread, start, stop) + load(stored))  # noqa: RUF005
+    shared, stored = point_to(frame), store(more)
+    for share in numba.prange(frame.threads):
+        _work(shared, np.intp(share), stage, first, last, stored)
 
 
 @kernel

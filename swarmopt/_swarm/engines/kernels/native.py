@@ -88,13 +88,13 @@ def load(_: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def untyped(_: Any, record: Any) -> Any:
-    """Return a pointer to a record, which a kernel takes in the record's place."""
+def point_to(_: Any, record: Any) -> Any:
+    """Do as ``store`` does for a record, without a copy."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.bitcast(values[0], cgutils.voidptr_t)
+        return values[0]
 
-    return types.voidptr(record), generate
+    return types.CPointer(record)(record), generate
 
 
 @intrinsic
@@ -121,6 +121,17 @@ def prefetch(_: Any, address: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(address), generate
+
+
+@intrinsic
+def count_up(_: Any, counters: Any, which: Any) -> Any:
+    """Add one to a counter, and return its earlier value. No two threads get the same."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        counter, one = builder.gep(values[0], [values[1]]), context.get_constant(types.intp, 1)
+        return builder.atomic_rmw("add", counter, one, "monotonic")
+
+    return types.intp(counters, types.intp), generate
 
 
 @intrinsic
