@@ -13,6 +13,7 @@ from swarmopt._core.space import Space
 from swarmopt._core.state import keys
 from swarmopt._pareto.dominance import faults, scaled
 from swarmopt._pareto.moves import MOVES, indices, redraw
+from swarmopt._pareto.relaxed import RelaxedElite
 from swarmopt._pareto.repair import SecantRepair
 from swarmopt._pareto.search import FrontSearch, shows_no_way
 from swarmopt._pareto.selection import Selection
@@ -27,7 +28,6 @@ _STALE_SHARE, _MOST_AHEAD = 0.8, 4
 _RENEWED_SHARE = 0.04
 _NEAR_SHARE = 0.5
 _RIVAL_MATES = 8
-_UNCONSTRAINED_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ class AdaptiveMoves:
 class _Search(FrontSearch):
     """Each particle sets out from one of the elite, which the archive keeps.
 
-    A move's share follows how far its points have lately extended the front. With constraints a
-    second elite ignores them (Tian et al. 2021), and so leads across infeasible regions.
+    A move's share follows how far its points have lately extended the front. With constraints
+    some set out from a second, relaxed elite.
     """
 
     saved = keys(
-        **FrontSearch.saved, elite="_elite", unconstrained="_unconstrained", credits="_credits",
+        **FrontSearch.saved, elite="_elite", relaxed="_relaxed", credits="_credits",
         moves="_moves", repair="_repair", ancestors="_ancestors", stock="_stock",
         turnover="_turnover",
     )  # fmt: skip
@@ -58,7 +58,6 @@ class _Search(FrontSearch):
         super().__init__(space, rng)
         self._elite: tuple[Array, Array] | None = None
         """Its points and their values."""
-        self._unconstrained: tuple[Array, Array] | None = None
         self._ancestors = self.swarm.positions.copy()
         """A sample of earlier elites."""
         self._stock: list[Array] = []
@@ -69,6 +68,7 @@ class _Search(FrontSearch):
         """The move behind each point of the generation; after ``tell``, of those under repair."""
         self._repair = SecantRepair(space)
         self._selection = Selection()
+        self._relaxed = RelaxedElite(len(self.swarm) // 2 + 1, self._selection)
 
     def ask(self) -> Array:
         """Return the points under repair, and new ones."""
@@ -97,7 +97,7 @@ class _Search(FrontSearch):
             self._credit(gains)
         continued = np.zeros(0, dtype=np.intp)
         if scores.columns is not None and self._elite is not None:
-            self._select_unconstrained(points, scores.values)
+            self._relaxed.offer(points, scores)
             if self._repair.review(scores, gains, self.swarm.iteration):
                 elite = self.archive.candidates()[1]
                 is_dominated = _are_dominated(scores.values, elite.values[faults(elite) == 0])
@@ -141,19 +141,6 @@ class _Search(FrontSearch):
             self._elite = elite[0], elite[1].values
         return points, gains
 
-    def _select_unconstrained(self, points: Array, values: Array) -> None:
-        is_finite, settled = np.isfinite(values).all(axis=1), 0
-        if not is_finite.any():
-            return
-        points, values = points[is_finite], values[is_finite]
-        if self._unconstrained is not None:
-            settled = len(self._unconstrained[0])
-            points = np.concatenate([self._unconstrained[0], points])
-            values = np.concatenate([self._unconstrained[1], values])
-        size = len(self.swarm) // 2 + 1
-        rows = self._selection.survivors(values, settled, size, size).rows
-        self._unconstrained = points[rows], values[rows]
-
     def _credit(self, gains: Array) -> None:
         if total := gains.sum():
             earned = np.bincount(self._moves, gains * (len(gains) / total), len(MOVES))
@@ -195,11 +182,11 @@ class _Search(FrontSearch):
         assert self._elite is not None
         (points, values), rng = self._elite, self.swarm.rng
         firsts = rng.permutation(max(count, len(points)))[:count] % len(points)
-        if self._unconstrained is not None:
-            others, their_values = self._unconstrained
-            picks = len(points) + indices(len(others), count, rng)
-            firsts = np.where(rng.random(count) < _UNCONSTRAINED_SHARE, picks, firsts)
-            points, values = np.vstack([points, others]), np.vstack([values, their_values])
+        if len((relaxed := self._relaxed).points):
+            picks = len(points) + indices(len(relaxed.points), count, rng)
+            firsts = np.where(rng.random(count) < relaxed.share, picks, firsts)
+            points = np.concatenate([points, relaxed.points])
+            values = np.concatenate([values, relaxed.values])
         rows = indices(len(points), (5, count), rng)
         rows[0] = firsts
         near = (rng.random(count) < _NEAR_SHARE).nonzero()[0]

@@ -11,7 +11,7 @@ from swarmopt.protocols import Array
 
 _MOST_STEPS = 8
 # How much of a generation may be under repair.
-_SHARE, _SHARE_FOR_EQUALITIES = 0.4, 0.8
+_SHARE = 0.4
 _MOST_CONSTRAINTS = 50
 _RIDGE, _FIT_RIDGE = 1e-8, 1e-3
 # A step aims past an inequality's edge, by this share of its violation.
@@ -74,8 +74,9 @@ class SecantRepair(Stateful):
         is_promising = is_promising | ((steps == 0) & equalities.any())
         goes_on = is_known & is_off & is_promising & (steps < _MOST_STEPS)
         goes_on[old:] &= self._takes_new
-        share = _SHARE_FOR_EQUALITIES if equalities.any() else _SHARE
-        most = min(int(share * len(points)) or 1, _MOST_NUMBERS // (200 * len(self._free) + 1) or 1)
+        most = min(
+            int(_SHARE * len(points)) or 1, _MOST_NUMBERS // (200 * len(self._free) + 1) or 1
+        )
         rows = np.flatnonzero(goes_on)[: most if self._free.size else 0]
         continued, new = rows[rows < old], rows[rows >= old]
         self.trials = points[rows]

@@ -81,6 +81,16 @@ def test_a_front_along_a_curved_constraint(slack):
     assert distance(result.fun, np.column_stack([places, 1 + places**2])) < 0.01
 
 
+def test_a_front_along_an_equality_that_bends_in_twelve_variables():
+    """Off the plane of the first two it bends away from the bowls, so the front is as above."""
+    bent = NonlinearConstraint(
+        lambda X: X[:, 1] - X[:, 0] ** 2 - np.log1p(2 * X[:, 2:] ** 2).sum(axis=1), 1, 1
+    )
+    result = solve(two_bowls, 12, 20_000, constraints=bent)
+    places = np.linspace(-0.3129, 0.3129, 500)
+    assert distance(result.fun, np.column_stack([places, 1 + places**2])) < 0.02
+
+
 def test_a_front_along_a_linear_equality():
     result = solve(two_bowls, 4, constraints=LinearConstraint([0, 1, 1, 1], 3, 3))
     assert distance(result.fun, np.linspace([-1, 1, 1, 1], [1, 1, 1, 1], 500)) < 0.003
