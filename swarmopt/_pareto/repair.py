@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
@@ -94,16 +95,16 @@ class SecantRepair(Stateful):
     def _fitted(self, places: Array, errors: Array) -> Array:
         """Return the Jacobians that best explain the secants to the nearest recent points."""
         others, their_errors = map(np.concatenate, zip(*self._recent, strict=True))
-        offsets = others - places[:, None]
-        lengths = np.sqrt(np.einsum("ijk,ijk->ij", offsets, offsets))
-        lengths[~(lengths > 0)] = np.inf
-        nearest = lengths.argsort(axis=1, kind="stable")[:, : 3 * len(self._free) + 2]
-        picked = np.arange(len(places))[:, None], nearest
-        directions = offsets[picked] / lengths[picked][..., None]
-        rises = (their_errors[nearest] - errors[:, None]) / lengths[picked][..., None]
+        distances = cdist(places, others)
+        distances[~(distances > 0)] = np.inf
+        count = min(3 * len(self._free) + 2, len(others))
+        nearest = distances.argpartition(count - 1, axis=1)[:, :count]
+        lengths = np.take_along_axis(distances, nearest, axis=1)[..., None]
+        directions = (others[nearest] - places[:, None]) / lengths
+        rises = (their_errors[nearest] - errors[:, None]) / lengths
         # Of the two forms of ridge regression, this takes the one with the smaller system.
         ridge = _FIT_RIDGE * np.eye(min(directions.shape[1:]))
-        if nearest.shape[1] > len(self._free):
+        if count > len(self._free):
             return np.linalg.solve(directions.mT @ directions + ridge, directions.mT @ rises).mT
         slopes: Array = np.linalg.solve(directions @ directions.mT + ridge, rises).mT @ directions
         return slopes

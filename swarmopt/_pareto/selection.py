@@ -109,13 +109,15 @@ def _largest_areas(front: Array, size: int) -> Array:
     order, last = front[:, 0].argsort(), len(front) - 1
     if len(front) <= size:
         return order
-    first, second = front[order].T.tolist()
+    columns = front[order].T.astype(float)
+    areas = np.diff(columns[0])[1:] * -np.diff(columns[1])[:-1]
+    first, second = columns.tolist()
     before, after = list(range(-1, last)), list(range(1, last + 2))
 
     def area(row: int) -> float:
         return float((first[after[row]] - first[row]) * (second[before[row]] - second[row]))
 
-    queue = [(area(row), row) for row in range(1, last)]
+    queue = list(zip(areas.tolist(), range(1, last), strict=True))
     heapq.heapify(queue)
     # An area only grows, so an entry need not be renewed before it comes up.
     while len(queue) > max(size - 2, 0):
