@@ -13,11 +13,10 @@ from swarmopt._evaluators.ranks import whole
 from swarmopt._run.assessment import LEAST_REPEATS, Assessment
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
-from swarmopt._run.observers import Snapshot
+from swarmopt._run.interleaved import InterleavedSearch
 from swarmopt._run.search import MainSearch, Request
 from swarmopt.protocols import Array
 
-_TAG = "repeats"
 # The shares of the evaluations so far that an assessment takes: on the way, and in the end.
 _INTERIM_SHARE = 0.02
 _LAST_SHARE = 0.06
@@ -27,30 +26,31 @@ _AVERAGED = (8, 2, 32)
 _LAST_MOMENT = 0.85
 
 
-class NoisySearch(MainSearch):
+class NoisySearch(InterleavedSearch):
     """The lowest value seen is only the luckiest, so the run reports an assessed point instead.
 
     An assessment is due whenever the evaluations have doubled, and before the run ends.
     """
 
+    tag = "repeats"
     saved = keys(
         search="_search", assessment="_assessment", estimate="_estimate", error="_error",
         centers="_centers", due_at="_due_at", assessed_at="_assessed_at", held="_held",
         owes_iteration="_owes_iteration", has_stalled="_has_stalled", is_out="_is_out",
-        repeats="_repeats", was_late="_was_late",
+        repeats="_calls", was_late="_was_late",
     )  # fmt: skip
 
     def __init__(self, search: MainSearch, context: Context) -> None:
-        self._search, self._context = search, context
+        super().__init__(search, context)
         self._assessment = Assessment()
         self._estimate, self._error = Incumbent(context.best.point), math.nan
         context.estimate, context.best.in_doubt = self._estimate, True
         self._centers = np.empty((0, context.space.dim))
         """The mean of the better half of each recent generation."""
-        self._due_at, self._assessed_at, self._repeats = _FIRST_DUE, 0, 0
+        self._due_at, self._assessed_at = _FIRST_DUE, 0
         self._held: tuple[Array, bool] | None = None
         """A batch of the search that had to make way for the last assessment."""
-        self._owes_iteration = self._has_stalled = self._is_out = self._was_late = False
+        self._owes_iteration = self._has_stalled = self._was_late = False
 
     def ask(self) -> Array:
         """Return the search's next batch, unless it would leave too little for the estimate."""
@@ -67,12 +67,6 @@ class NoisySearch(MainSearch):
         self.wants_gradients, self._is_out = False, True
         return self._assessment.ask()
 
-    def tell(self, points: Array, scores: Scores) -> bool:
-        """Pass the scores on. An iteration ends only after the assessment that it calls for."""
-        if self._is_out:
-            return self._tell_assessment(points, scores)
-        return self._search.tell(points, scores) and self._end_iteration()
-
     def ask_next(self, *, must: bool) -> Request | None:
         """Return the assessment's next batch if one is due, and else the search's."""
         # The points that are out, and those that fill the waits between rounds, count too.
@@ -81,35 +75,13 @@ class NoisySearch(MainSearch):
             self._assess(max(self._room - 5 * slack, self._room // 2))
         if self._assessment.is_running and not self._is_out:
             self._is_out = True
-            return Request(self._assessment.ask(), tag=_TAG)
+            return Request(self._assessment.ask(), tag=self.tag)
         return self._search.ask_next(must=must)
-
-    def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
-        """Pass the scores to whoever asked for them."""
-        if tag == _TAG:
-            return self._tell_assessment(points, scores)
-        ended = self._search.tell_next(tag, points, scores)
-        return ended and not self._assessment.is_running and self._end_iteration()
-
-    def priority(self, tag: Any) -> Any:
-        """The assessment goes first."""
-        return (0,) if tag == _TAG else (1, self._search.priority(tag))
-
-    def note_calls(self, tag: Any, first: int, scores: Scores) -> None:
-        """Count the repeats, and let the search count the rest."""
-        if tag == _TAG or (tag == () and self._is_out and not self._context.is_as_completed):
-            self._repeats += len(scores)
-        else:
-            self._search.note_calls(tag, first, scores)
 
     def findings(self) -> dict[str, Any]:
         """Add the standard error. No single part found an average of points."""
-        found = self._search.findings() | {"fun_error": self._error}
-        if "nfev_by_part" in found:
-            counts = found["nfev_by_part"]
-            counts[_TAG] = self._repeats
-            if others := counts.pop("other", 0) - self._repeats:
-                counts["other"] = others
+        found = super().findings() | {"fun_error": self._error}
+        if "found_by" in found:
             found["found_by"] = None
         return found
 
@@ -121,14 +93,6 @@ class NoisySearch(MainSearch):
             self._owes_iteration = self._assessment.is_running
         return self._has_stalled and not self._assessment.is_running
 
-    def snapshot(self) -> Snapshot:
-        """Return the search's particles."""
-        return self._search.snapshot()
-
-    def close(self) -> None:
-        """Close the search."""
-        self._search.close()
-
     @property
     def _room(self) -> int:
         return self._context.budget.maxfev - self._context.budget.nfev
@@ -139,6 +103,10 @@ class NoisySearch(MainSearch):
         reserve = min(_size(_LAST_SHARE, budget.maxfev), budget.maxfev // 3)
         is_fresh = budget.nfev - self._assessed_at <= count and self._room < reserve
         return self._room - count < reserve and not (self._context.best.is_empty or is_fresh)
+
+    def _after_search(self, count: int, ended: bool) -> bool:
+        """An iteration ends only after the assessment that it calls for."""
+        return ended and not self._assessment.is_running and self._end_iteration()
 
     def _end_iteration(self) -> bool:
         budget, snapshot = self._context.budget, self._search.snapshot()
@@ -174,8 +142,7 @@ class NoisySearch(MainSearch):
         rows = np.sort(np.unique(points, axis=0, return_index=True)[1])
         self._assessment.begin(points[rows], (rows > 0) & (rows <= len(averages)), evaluations)
 
-    def _tell_assessment(self, points: Array, scores: Scores) -> bool:
-        self._is_out = False
+    def _tell_added(self, points: Array, scores: Scores) -> bool:
         if (outcome := self._assessment.tell(points, scores)) is None:
             return False
         point, mean, self._error = outcome

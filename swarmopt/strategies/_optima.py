@@ -9,13 +9,12 @@ import numpy as np
 from swarmopt._core.scores import Scores, signed
 from swarmopt._core.state import keys
 from swarmopt._run.context import Context
-from swarmopt._run.observers import Snapshot
+from swarmopt._run.interleaved import InterleavedSearch
 from swarmopt._run.search import MainSearch, Request
 from swarmopt.protocols import Array
 from swarmopt.strategies._main import start_search
 from swarmopt.strategies._niching import Niching
 
-_TAG = "optima"
 # The policy sees to the global optimum, with this share of the evaluations.
 _POLICY_SHARE = 0.3
 _ITERATION_POINTS = 40
@@ -28,19 +27,20 @@ def start_with_optima(context: Context) -> MainSearch:
     return OptimaSearch(start_search(context), context, context.spec.value("n_optima"))
 
 
-class OptimaSearch(MainSearch):
+class OptimaSearch(InterleavedSearch):
     """The iterations are the policy's, until it has stalled."""
 
+    tag = "optima"
     saved = keys(
         search="_search", niching="_niching", is_out="_is_out", has_stalled="_has_stalled",
         calls="_calls", policy_points="_policy_points", iteration_points="_iteration_points",
     )  # fmt: skip
 
     def __init__(self, search: MainSearch, context: Context, wanted: int) -> None:
-        self._search, self._context, self._wanted = search, context, wanted
-        self._niching = Niching(context, wanted)
-        self._is_out = self._has_stalled = False
-        self._calls = self._policy_points = self._iteration_points = 0
+        super().__init__(search, context)
+        self._niching, self._wanted = Niching(context, wanted), wanted
+        self._has_stalled = False
+        self._policy_points = self._iteration_points = 0
 
     @np.errstate(all="ignore")
     def ask(self) -> Array:
@@ -51,36 +51,11 @@ class OptimaSearch(MainSearch):
         self.wants_gradients = search.wants_gradients
         return points
 
-    def tell(self, points: Array, scores: Scores) -> bool:
-        """Pass the scores to whoever asked for them."""
-        if self._is_out:
-            return self._tell_niching(points, scores)
-        self._policy_points += len(scores)
-        return self._search.tell(points, scores)
-
     def ask_next(self, *, must: bool) -> Request | None:
         """Return the niching's next batch if it is due. The policy fills the waits."""
         if self._is_nichings_turn and not self._is_out:
-            return Request(self.ask(), self.wants_gradients, _TAG)
+            return Request(self.ask(), self.wants_gradients, self.tag)
         return self._search.ask_next(must=must)
-
-    def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
-        """Pass the scores to whoever asked for them."""
-        if tag == _TAG:
-            return self._tell_niching(points, scores)
-        self._policy_points += len(scores)
-        return self._search.tell_next(tag, points, scores)
-
-    def priority(self, tag: Any) -> Any:
-        """The niching goes first."""
-        return (0,) if tag == _TAG else (1, self._search.priority(tag))
-
-    def note_calls(self, tag: Any, first: int, scores: Scores) -> None:
-        """Count the niching's calls, and let the policy count the rest."""
-        if tag == _TAG or (tag == () and self._is_out and not self._context.is_as_completed):
-            self._calls += len(scores)
-        else:
-            self._search.note_calls(tag, first, scores)
 
     def stalled(self) -> bool:
         """Tell whether both have long found nothing. A ``maxfev`` is spent, unless ``tol`` says."""
@@ -94,7 +69,7 @@ class OptimaSearch(MainSearch):
 
     def findings(self) -> dict[str, Any]:
         """Add the optima. The run's best point leads them, in place of the one nearest to it."""
-        context, niching, found = self._context, self._niching, self._search.findings()
+        context, niching, found = self._context, self._niching, super().findings()
         points, values, best = niching.optima, niching.values, context.best
         if best.is_usable:
             others = np.arange(len(values)) != (niching.nearest(best.point) if len(values) else 0)
@@ -102,20 +77,11 @@ class OptimaSearch(MainSearch):
             values = np.append(best.key[1], values[others])
         found["xl"] = context.space.decode_each(points[: self._wanted])
         found["funl"] = signed(values[: self._wanted].copy(), context.functions.maximize)
-        if "nfev_by_part" in found:
-            counts = found["nfev_by_part"]
-            counts[_TAG] = self._calls
-            if (rest := counts.pop("other", 0) - self._calls) > 0:
-                counts["other"] = rest
         return found
-
-    def snapshot(self) -> Snapshot:
-        """Return the policy's particles."""
-        return self._search.snapshot()
 
     def close(self) -> None:
         """Close both searches."""
-        self._search.close()
+        super().close()
         self._niching.close()
 
     @property
@@ -123,9 +89,12 @@ class OptimaSearch(MainSearch):
         spent = self._policy_points + self._niching.spent
         return self._has_stalled or self._policy_points > _POLICY_SHARE * spent
 
+    def _after_search(self, count: int, ended: bool) -> bool:
+        self._policy_points += count
+        return ended
+
     @np.errstate(all="ignore")
-    def _tell_niching(self, points: Array, scores: Scores) -> bool:
-        self._is_out = False
+    def _tell_added(self, points: Array, scores: Scores) -> bool:
         self._niching.tell(points, scores)
         self._iteration_points += len(points) * self._has_stalled
         has_ended = self._iteration_points >= _ITERATION_POINTS
