@@ -16,6 +16,7 @@ from swarmopt.strategies._base import FEW_WORKERS, RESOLUTION, Key, is_gain, is_
 from swarmopt.strategies._coroutine import Evaluate
 from swarmopt.strategies._differences import Differences, Plane
 from swarmopt.strategies._free_variables import FreeVariables
+from swarmopt.strategies._newton import Newton
 from swarmopt.strategies._solver_call import Call, Finished, QuasiNewtonCall, Solver
 from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall, most_promising
 from swarmopt.strategies._valley import Valley
@@ -30,6 +31,8 @@ _WINDOW = 5
 _CORRECTION = 1.5
 # After this many iterations, and five per variable, a descent is worth better differences.
 _LONG = 30
+# A Hessian by differences costs half the square of the number of variables.
+_MOST_NEWTON = 10
 # It is hopeless if it would not catch up in this many windows like the last.
 _OPTIMISM = 30
 # How far inside its constraints, in widths, a call aims. Each call that ends outside widens it.
@@ -82,6 +85,7 @@ class Descent:
         self._best = Incumbent(self._whole[columns])
         self._iterations = self._corrected_at = 0
         self._valley, self._is_crawling = Valley(self.model.widths), False
+        self._suits_newton = self.dim <= _MOST_NEWTON and not (self._is_fit or has_gradient)
         # The iterations between two points of the path. BFGS needs more, to learn its Hessian.
         self._period = 5 if self._is_fit else 8 + 2 * len(columns)
         self._iterates: list[tuple[Any, Any, Array]] = []
@@ -112,7 +116,9 @@ class Descent:
             before, origin = best.key, model.point
             call = self._call(margin, carefully=number > 0)
             while self._is_crawling:
-                self._step_along_valley()
+                (self._follow_floor if self._suits_newton else self._step_along_valley)()
+                self._is_crawling = False
+                model.visit(best.point, best.scores)
                 call = self._call(margin, carefully=number > 0)
             # With constraints the last iterate is the place to go on from, feasible or not.
             point, scores = call.end if is_constrained else (best.point, best.scores)
@@ -146,7 +152,7 @@ class Descent:
         return call
 
     def _step_along_valley(self) -> None:
-        """Predict and correct for as long as that leads lower, then return to the best point."""
+        """Predict and correct for as long as that leads lower."""
         model, best, goes_on = self.model, self._best, True
         while goes_on and self._iterations < self._most_iterations:
             before, ahead = best.key, np.clip(self._valley.predict(), *model.walls)
@@ -156,8 +162,17 @@ class Descent:
             self._corrected_at = self._iterations + round(self._period * _CORRECTION)
             self._call(0.0, carefully=not self._is_fit)
             goes_on = self._valley.goes_on(best.point if best.key < before else None)
-        self._is_crawling = False
-        model.visit(best.point, best.scores)
+
+    def _follow_floor(self) -> None:
+        """Let Newton's method go as far as it can."""
+        values, self.reach = [self._best.key[1]], math.inf
+        for value in Newton(self.model).descend():
+            self._iterations += 1
+            values.append(value)
+            if len(values) >= _WINDOW:
+                self.reach = _OPTIMISM * (values[-_WINDOW] - value)
+            if self._iterations >= self._most_iterations:
+                break
 
     def _tunes(self) -> bool:
         """Before giving up, see whether the steps were wrong for the noise or for the scales."""

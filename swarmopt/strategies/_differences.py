@@ -186,14 +186,14 @@ class Differences:
             return self.is_tuned
         self._measured_at = point
         self._steps.is_stretched = False
-        sizes = self._step_sizes(point)
+        sizes = self.step_sizes(point)
         # Unequal shares keep the line off the diagonals, along which a function may be level.
         shares = 0.5 + 0.618 * np.arange(len(point)) % 1
         room = np.where(self._upper - point > point - self._lower, self._upper, self._lower) - point
         longest = np.clip(room, -0.1 * self.widths, 0.1 * self.widths) * shares / 1.5
         step = sizes * shares * (0.1 if self.is_tuned else 4)
         noise, coarseness, line = measure_noise(
-            lambda rows: self._changes(point + rows)[1], step, longest, self._quorum
+            lambda rows: self.changes(point + rows)[1], step, longest, self._quorum
         )
         magnitudes = np.abs(self.outputs)
         is_coarse = noise > _ORDINARY_NOISE * magnitudes
@@ -216,7 +216,8 @@ class Differences:
         decides = (coarseness >= 0.01 * coarseness.max()) & (self._noise > 0)
         return np.where(decides, 1 / self._noise, 0.0)
 
-    def _step_sizes(self, point: Array) -> Array:
+    def step_sizes(self, point: Array) -> Array:
+        """Return the lengths of the steps at a point."""
         ideal = None
         if len(self.outputs) == 1 and np.ndim(self._curvatures):
             ideal = np.sqrt(EPSILON * abs(self.outputs[0]) / np.abs(np.ravel(self._curvatures)))
@@ -225,7 +226,7 @@ class Differences:
     def _signed_steps(self, point: Array) -> Array:
         if self._planned is not None and not self.is_tuned:
             return self._planned[1]
-        sizes = self._step_sizes(point)
+        sizes = self.step_sizes(point)
         if not self._steps.is_stretched:
             self._latest_sizes = sizes
         has_room = self._upper - point >= np.minimum(sizes, point - self._lower)
@@ -290,7 +291,7 @@ class Differences:
         for _ in range(_MOST_TUNINGS):
             sizes = np.diag(self._signed_steps(self.point))
             offsets = np.vstack([sizes, -sizes]) if central or self.is_tuned else sizes
-            moves, changes = self._changes(self.point + offsets)
+            moves, changes = self.changes(self.point + offsets)
             if not self.is_tuned:
                 break
             ahead, behind = np.split(changes, 2)
@@ -305,7 +306,7 @@ class Differences:
         fitted = np.linalg.pinv(moves, rcond=1e-6) @ changes[known]
         return np.asarray(fitted / self.widths[:, None])
 
-    def _changes(self, points: Array) -> tuple[Array, Array]:
+    def changes(self, points: Array) -> tuple[Array, Array]:
         """Return the moves to the nearest allowed points, and the changes in the outputs."""
         points = np.clip(points, self._lower, self._upper)
         points = points if self.plane is None else self.plane.project(points)
