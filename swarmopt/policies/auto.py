@@ -24,12 +24,13 @@ from swarmopt.strategies import (
 )
 from swarmopt.strategies._choices import OptionSweep
 from swarmopt.strategies._plan import PlannedCMAES
+from swarmopt.strategies.local import Variation
 from swarmopt.strategies.portfolio import from_rows, rows_of
 from swarmopt.strategies.restarts import Alternating, Fallback
 from swarmopt.topologies import Global, Ring, VonNeumann
 
 _MANY_VARIABLES = 200
-_DESCENTS = ("local", "multistart", "basin_hopping")
+_DESCENTS = ("local", "multistart", "basin_hopping", "variations")
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Auto:
         cmaes: Restarts = Alternating(PlannedCMAES(crowd=6), growth=2.5)
         if constrained or mixed:
             cmaes = Restarts(PlannedCMAES(crowd=4), refine=refine)
-        evolution = Alternating(DifferentialEvolution(), growth=1.5)
+        evolution: Restarts = Alternating(DifferentialEvolution(), growth=1.5)
         if constrained:  # The length was tuned on seeds 10 to 21 of CEC 2006's g02.
             evolution = Fallback(DifferentialEvolution(1200 * dim), growth=1, refine=refine)
         many = dim > _MANY_VARIABLES
@@ -82,6 +83,7 @@ class Auto:
             "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
             "cmaes": (cmaes, (1.0, 0.6, 1.0)),
             "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 1.0)),
+            "variations": (Fallback(Variation(step=0.05), redraw=1), (0, 0, 0 if many else 1.0)),
             "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
             "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0, 0.1, 1.0)),
             "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),

@@ -18,8 +18,9 @@ from swarmopt.strategies._differences import Differences, Plane
 from swarmopt.strategies._free_variables import FreeVariables
 from swarmopt.strategies._newton import Newton
 from swarmopt.strategies._solver_call import Call, Finished, QuasiNewtonCall, Solver
-from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall, most_promising
+from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall
 from swarmopt.strategies._valley import Valley
+from swarmopt.strategies._variations import varied
 
 _MOST_CALLS = 4
 _MOST_ITERATIONS = 1000
@@ -36,7 +37,7 @@ _MOST_NEWTON = 10
 # It is hopeless if it would not catch up in this many windows like the last.
 _OPTIMISM = 30
 # How far inside its constraints, in widths, a call aims. Each call that ends outside widens it.
-_FIRST_MARGIN = 1e-12
+_FIRST_MARGIN = 1e-11
 # Iterates on a constraint jitter by more than rounding.
 _CONSTRAINED_RESOLUTION = 1e-11
 # A gain of fewer standard deviations of the measured noise is none.
@@ -54,12 +55,16 @@ class Descent:
     """Runs SciPy's solver in the continuous variables, and judges when it has finished."""
 
     def __init__(
-        self, solver: Solver, space: SearchSpace, has_gradient: bool, pursues: bool
+        self,
+        solver: Solver,
+        space: SearchSpace,
+        has_gradient: bool,
+        varies_by: np.random.Generator | None,
     ) -> None:
         free = FreeVariables(space)
         self.reach = math.inf
         self.is_unfinished = False
-        self._solver, self._pursues = solver, pursues
+        self._solver, self._varies_by = solver, varies_by
         self._spread = space.start.spread
         self._whole = free.project(space.starts[0])
         self._known = None if has_gradient else space.start.scores
@@ -82,6 +87,7 @@ class Descent:
         if self.model.plans_ahead and has_spares and self._known is not None:
             self.model.racing_workers = workers
         self._starts = free.project(space.starts)[:, columns]
+        self._region = free.project(np.stack([space.start_lower, space.start_upper]))[:, columns]
         self._best = Incumbent(self._whole[columns])
         self._iterations = self._corrected_at = 0
         self._valley, self._is_crawling = Valley(self.model.widths), False
@@ -95,15 +101,9 @@ class Descent:
         if not len(self._columns):
             return
         self._evaluate = evaluate
-        model, best, margin = self.model, self._best, _FIRST_MARGIN
-        start = best.point
-        if self._pursues:
-            model.visit(start)
-            start = self._starts[most_promising(model, self._score(self._starts))]
-        elif len(self._starts) > 1:
-            start = self._starts[self._score(self._starts).best()]
-        start = start if model.plane is None else self._project(start[None])[0]
-        model.visit(start, self._known if (start == best.point).all() else None)
+        model, margin, start = self.model, _FIRST_MARGIN, self._first_point()
+        self._best = best = Incumbent(start)
+        model.visit(start, self._known if (start == self._starts[0]).all() else None)
         best.offer(model.point[None], model.scores)
         is_constrained = model.scores.columns is not None
         self._resolution = _CONSTRAINED_RESOLUTION if is_constrained else RESOLUTION
@@ -142,6 +142,15 @@ class Descent:
         """Return the points of the differences at the point being visited, if they are known."""
         probes = self.model.planned_probes()
         return None if probes is None else self._with_integers(probes)
+
+    def _first_point(self) -> Array:
+        start = self._starts[0]
+        if self._varies_by is not None:
+            self.model.visit(start)
+            start = varied(self.model, self._score, self._region, self._varies_by)
+        elif len(self._starts) > 1:
+            start = self._starts[self._score(self._starts).best()]
+        return np.asarray(start if self.model.plane is None else self._project(start[None])[0])
 
     def _call(self, margin: float, *, carefully: bool) -> Call:
         call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(

@@ -142,6 +142,13 @@ class Differences:
         lengths: Array = np.fmin(np.fmin(np.sqrt(gain / bends), 10 * gain / slopes), self.widths)
         return lengths if (lengths > 0).all() else None
 
+    def effects(self, sizes: Array) -> Array:
+        """Return how much the value changes with each variable, in a step each way."""
+        both = self._both_ways(self.point, np.arange(len(sizes)), sizes)
+        steps, slopes = self._quotients(*both)
+        changes = np.where(steps == 0, 0.0, np.abs(steps * slopes))
+        return np.asarray(changes[:, 0].reshape(2, -1).sum(axis=0))
+
     def cannot_tell(self, one: Array, other: Array) -> bool:
         """Tell whether two points are too close for the slopes to be of use between them."""
         if self.scores.gradients is not None:

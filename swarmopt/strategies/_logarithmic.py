@@ -14,7 +14,6 @@ from swarmopt._core.swarm import Swarm
 from swarmopt._run.search import Probes, Search, SearchSpace, of_run
 from swarmopt.protocols import Array, Strategy
 from swarmopt.strategies._base import Builtin
-from swarmopt.strategies.local import Pursuit
 
 # A range counts as spanning decades from this ratio of its ends on.
 _WIDE_RATIO = 1e3
@@ -57,8 +56,6 @@ class Logarithmic(Builtin):
         self, space: Space, guess: Array, region: tuple[Array, Array], shares: Array, number: int
     ) -> Array:
         """Return the point at these shares of the region in which that start may begin."""
-        if isinstance(self.policy, Pursuit):  # It makes its own variations.
-            return guess
         scale = _Scale(space, guess)
         low, high = scale.region(*region, _OPEN_DECADES[number % len(_OPEN_DECADES)])
         return scale.to_points(low + (high - low) * shares)

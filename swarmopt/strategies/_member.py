@@ -19,7 +19,7 @@ from swarmopt.strategies._allocation import Allocation
 from swarmopt.strategies._base import Key, is_gain
 from swarmopt.strategies._free_variables import FreeVariables
 from swarmopt.strategies._logarithmic import Logarithmic
-from swarmopt.strategies.local import LocalRefinement
+from swarmopt.strategies.local import LocalRefinement, Variation
 
 _MOST_GROWTH = 1e6
 # A new best point must be better by this much, on the run's scale, to be worth refining again.
@@ -169,6 +169,8 @@ class Member(Stateful):
     def _draw(self, low: Array, high: Array) -> Array:
         """Return a random point of the region, on the part's own scale."""
         space, shares = self._context.space, self._context.rng.random(len(low))
+        if isinstance(getattr(self._part, "policy", self._part), Variation):  # It draws by itself.
+            return self._context.best.point
         if not isinstance(self._part, Logarithmic):
             return np.asarray(low + (high - low) * shares)
         has_guess = len(space.starts) and not (self._restarts and self._restarts.redraw)

@@ -77,11 +77,15 @@ class Plan(Stateful):
         """Whether only the best point is worth more work."""
         return self._budget.nfev >= self._polish_from
 
-    @property
-    def suits_fallback(self) -> bool:
-        """Whether the other parts have had their chance, and enough is left for a long start."""
+    def suits_fallback(self, name: str) -> bool:
+        """Tell whether the other parts have had their chance, and it is this fallback's time.
+
+        A population needs a long start. Descents go on from where the first such start ends.
+        """
         wait = max(_BEFORE_FALLBACK * self._dim, _LEAST_BEFORE_FALLBACK)
-        return self._budget.nfev >= wait and self.left >= _SHORTEST_FALLBACK * self._dim
+        has_room = self.left >= _SHORTEST_FALLBACK * self._dim
+        is_due = has_room if name in self._names else self._ended > 0 or not has_room
+        return self._budget.nfev >= wait and is_due
 
     def begins_polishing(self) -> bool:
         """Tell whether the time for polishing has come, once."""

@@ -280,19 +280,20 @@ class Scheduler(MainSearch):
 
     def _is_ready(self, name: str) -> bool:
         member = self._members[name]
-        if member.search is None and (not self._plan.lets_begin(name) or self._is_spare(member)):
+        if member.search is None and (not self._plan.lets_begin(name) or self._is_spare(name)):
             return False
         # Refining a point is wasted while its finder is still improving it.
         is_due = member.explores or member.search is not None or self._leader is None
         is_due |= self._plan.is_polishing
         return is_due and member.has_work(self._convergence.spread)
 
-    def _is_spare(self, member: Member) -> bool:
+    def _is_spare(self, name: str) -> bool:
         """A fallback waits for a feasible best value that two independent starts fail to reach."""
-        if not member.is_fallback:
+        if not self._members[name].is_fallback:
             return False
         is_feasible = not self._context.best.key[0]
-        return not (self._plan.suits_fallback and is_feasible) or self._convergence.is_confirmed()
+        is_due = is_feasible and self._plan.suits_fallback(name)
+        return not is_due or self._convergence.is_confirmed()
 
     def _fill(self, batches: dict[str, Array]) -> None:
         """Add the next points of exploring populations until the batch is large enough."""
@@ -301,7 +302,7 @@ class Scheduler(MainSearch):
             if sum(map(len, batches.values())) >= self._min_batch:
                 return
             if name not in batches and member.explores and not member.descends:
-                if member.search is None and not self._is_spare(member):
+                if member.search is None and not self._is_spare(name):
                     self._begin(member)
                 if member.search is not None:
                     batches[name] = member.search.ask()

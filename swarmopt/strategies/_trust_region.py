@@ -48,22 +48,6 @@ class ResidualDifferences(Differences):
         return np.full(len(self._noise), 1 / (self._noise.max() or math.inf))
 
 
-def most_promising(model: Differences, variations: Scores) -> int:
-    """Return the variation whose change is most like the residuals that no small step removes."""
-    changes = model.read(variations) - model.outputs
-    if not np.isfinite(model.outputs).all():
-        return variations.best()
-    basis = np.linalg.qr(model.slopes(central=False)).Q
-    new = changes - changes @ basis @ basis.T
-    lengths = np.linalg.norm(new, axis=1)
-    likeness = np.abs(new @ model.outputs) / lengths
-    # Rounding and astronomical values have directions too, but are no place to start.
-    is_fair = (lengths > 1e-6 * np.linalg.norm(model.outputs)) & (
-        variations.values < 1e3 * model.scores.values[0]
-    )
-    return int(np.where(is_fair, likeness, -1.0).argmax())
-
-
 class TrustRegionCall(Call):
     """One call of ``scipy.optimize.least_squares``, from the point that the model is visiting."""
 

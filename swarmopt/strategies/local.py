@@ -18,6 +18,9 @@ from swarmopt.strategies._coroutine import as_script
 from swarmopt.strategies._descent import Descent, uses_residuals
 from swarmopt.strategies._solver_call import Solver
 
+# With constraints variations are a fallback, which has only the end of the budget to work in.
+_FALLBACK_URGENCY = 4.0
+
 
 @dataclass(frozen=True)
 class LocalRefinement(Builtin):
@@ -76,25 +79,8 @@ class ScreenedRefinement(LocalRefinement):
 
 
 @dataclass(frozen=True)
-class Pursuit(LocalRefinement):
-    """A fit's descent from the variation of the best point that best explains its residuals.
-
-    A term that has gone idle, or has the wrong period, needs several parameters changed at once.
-    As in matching pursuit (Mallat and Zhang 1993), a variation is judged by the direction in
-    which it moves the residuals, since the descent will see to the amount.
-    """
-
-    per_variable: int = 12
-
-    def start(self, space: Space, rng: np.random.Generator) -> Search:
-        """Vary a few variables at a time: over their whole range, or over a small part of it."""
-        shape = (min(self.per_variable * space.dim, 200), space.dim)
-        low, high, best = space.start_lower, space.start_upper, space.starts[0]
-        nearby = np.clip(best + 0.1 * (high - low) * rng.standard_normal(shape), low, high)
-        drawn = np.where(rng.random(shape) < 0.3, nearby, rng.uniform(low, high, shape))
-        varied = np.where(rng.random(shape) < min(0.5, 2.5 / space.dim), drawn, best)
-        space = dataclasses.replace(of_run(space), starts=np.vstack([best, varied]))
-        return _Search(self, space, rng)
+class Variation(LocalRefinement):
+    """A descent from a variation of the best point, which is chosen by looking around there."""
 
 
 class _Search(ScriptedSearch):
@@ -103,7 +89,10 @@ class _Search(ScriptedSearch):
         objective = space.context.functions.objective.function
         solver = Solver(part.method, part.step, objective.loss if uses_residuals(space) else {})
         # The solver's thread must not hold the search, or a dropped run would never be collected.
-        self._descent = Descent(solver, space, self._has_gradient, isinstance(part, Pursuit))
+        varies_by = rng if isinstance(part, Variation) else None
+        self._descent = Descent(solver, space, self._has_gradient, varies_by)
+        if varies_by and space.context.is_constrained:
+            self.urgency = _FALLBACK_URGENCY
         super().__init__(space, rng)
 
     def script(self) -> Script:

@@ -86,7 +86,12 @@ class Alternating(Restarts):
 
 
 @dataclass(frozen=True)
-class Fallback(Alternating):
+class Fallback(Restarts):
     """A part that begins a start only if the other parts' starts do not agree on the best value."""
 
     is_fallback = True
+
+    @property
+    def alternates(self) -> bool:
+        """Whether its starts are the long ones of a population."""
+        return not isinstance(self.policy, LocalRefinement)

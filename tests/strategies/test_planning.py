@@ -6,11 +6,12 @@ from scipy.optimize import LinearConstraint, minimize
 
 from swarmopt import PSO, Auto, plots, problems
 from swarmopt._run.stopping import Budget
-from swarmopt.policies import CMAES, DifferentialEvolution
+from swarmopt.policies import CMAES, DifferentialEvolution, LocalRefinement, Portfolio, Restarts
 from swarmopt.records import Recorder, read_record
 from swarmopt.strategies import _quadratic
 from swarmopt.strategies._plan import Plan
 from swarmopt.strategies.differential import _SuccessHistory
+from swarmopt.strategies.local import Variation
 from swarmopt.strategies.restarts import Alternating
 
 RUGGED = problems.Rotated(problems.Shifted(problems.Rastrigin(4)))
@@ -126,6 +127,15 @@ def test_constrained_runs_fall_back_on_evolution_only_where_feasible_starts_disa
         return ((points - 1.3) ** 2 + 10 * np.sin(ripples * points**2)).sum(axis=-1)
 
     constraint = LinearConstraint(np.ones(4), least, np.inf)
-    pso = PSO(Auto(min_batch), maxfev=8000, tol=0, rng=0)
+    pso = PSO(Auto(min_batch), maxfev=10_000, tol=0, rng=0)
     result = pso.optimize(fun, bounds=[(-5, 5)] * 4, constraints=constraint, vectorized=True)
-    assert ("differential" in result.nfev_by_part) == falls_back
+    for name in ("differential", "variations"):
+        assert (name in result.nfev_by_part) == falls_back
+
+
+def test_variations_lead_from_a_neighbouring_basin_of_g02_to_the_best_one():
+    problem = problems.get("g02")
+    start = np.repeat([3.0, 0.45, 3.0, 0.45], [7, 1, 1, 11])
+    policy = Portfolio([LocalRefinement(step=0.05), Restarts(Variation(step=0.05), redraw=1)])
+    pso = PSO(policy, maxfev=30_000, target=problem.optimum + 1e-4, n_particles=1, rng=0)
+    assert pso.optimize(problem, start).success

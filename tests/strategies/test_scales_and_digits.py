@@ -5,9 +5,14 @@ import pytest
 from scipy.optimize import rosen
 
 from swarmopt import PSO
-from swarmopt.policies import LocalRefinement
+from swarmopt._core.scores import Scores
+from swarmopt.policies import LocalRefinement, Restarts
+from swarmopt.strategies._differences import Differences
+from swarmopt.strategies._logarithmic import Logarithmic
+from swarmopt.strategies._newton import Newton
 from swarmopt.strategies._resolution import measure_noise
 from swarmopt.strategies._valley import Valley
+from swarmopt.strategies.local import Variation
 from tests.benchmarks.digits import KINDS
 from tests.benchmarks.fit_problems import make_up
 
@@ -33,6 +38,42 @@ def test_a_sum_of_squares_is_minimised_from_a_far_start_and_in_a_box_of_six_deca
     pso = PSO(maxfev=2000 * len(fit.start), target=fit.least * (1 + 1e-6), rng=0)
     assert pso.optimize(fit.squares, fit.start).success
     assert pso.optimize(fit.squares, bounds=fit.wide_box(np.random.default_rng(0)).T).success
+
+
+def test_a_descent_follows_three_exponentials_down_to_rounding():
+    fit = make_up("three decays, 13 digits")
+    pso = PSO(Logarithmic(LocalRefinement(step=0.05)), maxfev=4000, target=1e-23, rng=0)
+    result = pso.optimize(fit.squares, fit.solution * [1.3, 1.2, 1.1, 1.1, 0.9, 1.1])
+    assert result.success
+    assert np.sort(result.x) == pytest.approx([0.095, 0.86, 1, 1.56, 3, 5], rel=1e-6)
+
+
+@pytest.mark.parametrize("wall", [3.0, 0.6])
+def test_newton_goes_round_a_steep_bend_and_leaves_a_variable_at_its_wall(wall):
+    def evaluate(points):
+        assert (points <= wall).all()
+        x, y, z = points.T
+        return Scores(1 + (1 - x) ** 2 + 1e8 * (y - x**2) ** 2 + (z - y - 0.5) ** 2)
+
+    model = Differences(evaluate, (np.full(3, -3.0), np.full(3, wall)), np.full(3, 6.0), 100)
+    model.visit(np.array([-0.5, 0.25, 0.6]))
+    values = list(Newton(model).descend())
+    assert len(values) < 60
+    # With x and z at the wall, y = 0.36 and the value follows by hand.
+    assert values[-1] == pytest.approx(1 if wall > 2 else 1 + 0.4**2 + 0.26**2, abs=2e-3)
+
+
+def test_a_peak_that_lies_far_from_the_data_is_brought_back():
+    t = np.linspace(100, 300, 80)
+
+    def peaks(p):
+        return sum(height * np.exp(-(((t - at) / width) ** 2)) for height, at, width in p)
+
+    y = peaks([[5, 160, 12], [3, 200, 15]])
+    policy = Restarts(Logarithmic(Variation(step=0.05)), redraw=1)
+    pso = PSO(policy, maxfev=30_000, target=1e-8, n_particles=1, rng=0)
+    start = [[5, 160, 12], [1e-2, 9e3, 0.1]]
+    assert pso.optimize(lambda p: ((peaks(p) - y) ** 2).sum(), start, bounds=(1e-2, 1e4)).success
 
 
 def test_astronomical_first_values_do_not_make_every_gain_negligible():

@@ -1,0 +1,101 @@
+"""Where to begin a descent that is to beat the point which the model is visiting.
+
+A few variables change, and the rest keep what has been found. The constants were tuned on the fits
+in tests/benchmarks, and on seeds 100 to 127 of CEC 2006's g02.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from swarmopt.protocols import Array
+from swarmopt.strategies._coroutine import Evaluate
+from swarmopt.strategies._differences import Differences
+from swarmopt.strategies._trust_region import ResidualDifferences
+
+_PURSUED_PER_VARIABLE, _MOVES_PER_VARIABLE = 12, 2
+_MOST_POINTS = 200
+# A variable is idle if a nudge, in widths, changes the value by less than this share.
+_NUDGE, _IDLE = 0.02, 1e-3
+# A move of less than this share of a width is likely to stay in the basin.
+_NEAR = 0.1
+_SWAP_CHANCE = 1 / 3
+
+
+def varied(model: Differences, score: Evaluate, region: Array, rng: np.random.Generator) -> Array:
+    """Return a start, by the rule that suits the problem. ``region`` has two rows of limits."""
+    if isinstance(model, ResidualDifferences):
+        return _pursued(model, score, region, rng)
+    if model.scores.columns is not None:
+        return _moved(model, score, region, rng)
+    return _revived(model, region, rng)
+
+
+def _pursued(model: Differences, score: Evaluate, region: Array, rng: np.random.Generator) -> Array:
+    """Take the variation whose change is most like the residuals that no small step removes.
+
+    As in matching pursuit (Mallat and Zhang 1993), only the direction counts, since the descent
+    will see to the amount.
+    """
+    dim = len(model.point)
+    shape = (min(_PURSUED_PER_VARIABLE * dim, _MOST_POINTS), dim)
+    nearby = np.clip(model.point + _NEAR * model.widths * rng.standard_normal(shape), *region)
+    drawn = np.where(rng.random(shape) < 0.3, nearby, rng.uniform(region[0], region[1], shape))
+    points = np.where(rng.random(shape) < min(0.5, 2.5 / dim), drawn, model.point)
+    scores = score(points)
+    if not np.isfinite(model.outputs).all():
+        return np.asarray(points[scores.best()])
+    changes = model.read(scores) - model.outputs
+    basis = np.linalg.qr(model.slopes(central=False)).Q
+    new = changes - changes @ basis @ basis.T
+    lengths = np.linalg.norm(new, axis=1)
+    likeness = np.abs(new @ model.outputs) / lengths
+    # Rounding and astronomical values have directions too, but are no place to start.
+    is_fair = (lengths > 1e-6 * np.linalg.norm(model.outputs)) & (
+        scores.values < 1e3 * model.scores.values[0]
+    )
+    return np.asarray(points[np.where(is_fair, likeness, -1.0).argmax()])
+
+
+def _revived(model: Differences, region: Array, rng: np.random.Generator) -> Array:
+    """Give the variables that matter least the sizes of others.
+
+    A sum of like terms often ends with one of them vanished, or far from the data. No slope leads
+    back, and over many decades a random draw all but never does. The other terms show what fits.
+    """
+    point, nudges, (lower, upper) = model.point, _NUDGE * model.widths, model.walls
+    effects = model.effects(nudges)
+    idle = np.count_nonzero(effects < _IDLE * abs(model.outputs[0]))
+    count = max(int(idle), int(rng.integers(len(point) // 2 + 1)) + 1)
+    chosen, working = np.split(np.lexsort((rng.random(len(point)), effects)), [count])
+    result, others = point.copy(), point[working]
+    for column in chosen:
+        sizes = others[(lower[column] < others) & (others < upper[column])]
+        if len(sizes):
+            result[column] = rng.normal(rng.choice(sizes), nudges[column])
+        else:
+            result[column] = rng.uniform(*region[:, column])
+    return np.asarray(np.clip(result, lower, upper))
+
+
+def _moved(model: Differences, score: Evaluate, region: Array, rng: np.random.Generator) -> Array:
+    """Take the best of a few moves that redraw one variable, or that swap two.
+
+    From a point on a constraint the good moves are seldom feasible, and the descent can repair
+    them. So a violation has only a price, which is drawn anew each time to vary the choice.
+    """
+    point, count = model.point, min(_MOVES_PER_VARIABLE * len(model.point), _MOST_POINTS)
+    points, rows = np.tile(point, (count, 1)), np.arange(count)
+    one, other = rng.integers(len(point), size=(2, count))
+    if rng.random() < _SWAP_CHANCE:
+        points[rows, one], points[rows, other] = point[other], point[one]
+    else:
+        points[rows, one] = rng.uniform(*region[:, one])
+    points = np.clip(points, *model.walls)
+    points = points[(np.abs(points - point) > _NEAR * model.widths).any(axis=1)]
+    if not len(points):
+        return np.asarray(rng.uniform(*region))
+    violations, values = score(points).keys()
+    typical = np.median(violations[violations > 0]) if violations.any() else 1.0
+    price = 10 ** rng.uniform(-2, 1) * np.median(np.abs(values - model.outputs[0])) / typical
+    return np.asarray(points[np.nan_to_num(values + price * violations, nan=np.inf).argmin()])
