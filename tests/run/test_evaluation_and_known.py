@@ -82,7 +82,7 @@ def test_known_points_inform_the_search_and_cost_nothing(policy, update):
     assert result.nfev == len(log.points) == 120
     assert not set(map(tuple, log.points)) & set(map(tuple, earlier.points))
     assert result.fun <= fresh.fun
-    assert np.median(log.values[:60]) < np.median(earlier.values[:60])
+    assert np.median(log.values[:12]) < 0.5 * np.median(earlier.values[:12])
 
 
 def test_a_known_point_may_win_and_those_outside_the_space_are_left_out():
