@@ -99,7 +99,7 @@ def on_ranks(options):
 
 def simulate(pso, fun, bounds, workers, seconds=np.inf):
     """Return the times at which calls ended, their values, and the mean number of busy workers."""
-    run, rng, order = pso.start(bounds=bounds), np.random.default_rng(1), itertools.count()
+    run, rng, order = pso.start(bounds=bounds), np.random.default_rng(pso.rng), itertools.count()
     running, queue, log, now, spent = [], [], [], 0.0, 0.0
     while not run.done and now < seconds:
         if pso.update == "as_completed":
@@ -126,21 +126,22 @@ def times_to_targets(function, instance, update, workers, seconds):
     return [min(times[values <= problem.best_value() + gap], default=np.inf) for gap in GAPS]
 
 
-def target(options, workers=16):
-    cases = list(itertools.product(options.functions, options.instances))
-    lockstep, free = (
-        np.array([times_to_targets(*case, update, workers, seconds) for case in cases])
-        for update, seconds in (
-            ("synchronous", options.seconds),
-            ("as_completed", options.seconds / 2),
-        )
-    )
+def both_times(function, instance, options):
+    """A run without a barrier is cut off at lockstep's time, which leaves a median below 1 true."""
+    lockstep = times_to_targets(function, instance, "synchronous", options.workers, options.seconds)
+    last = max(filter(np.isfinite, lockstep), default=1.0)
+    return lockstep, times_to_targets(function, instance, "as_completed", options.workers, last)
+
+
+def target(options):
+    cases = itertools.product(options.functions, options.instances)
+    lockstep, free = np.array([both_times(*case, options) for case in cases]).swapaxes(0, 1)
     for gap, slow, quick in zip(GAPS, lockstep.T, free.T, strict=True):
         reached = np.isfinite(slow)
         ratio = np.median(quick[reached] / slow[reached])
         print(
-            f"{workers} workers, optimum + {gap:g}: median time {ratio:.2f} of lockstep's on the "
-            f"{reached.sum()} that it reached; as_completed reached {np.isfinite(quick).sum()}"
+            f"optimum + {gap:g}: median time {ratio:.2f} of lockstep's on the {reached.sum()} that "
+            f"it reached; as_completed was first on {(quick < slow)[reached].sum()}"
         )
 
 
@@ -155,7 +156,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--functions", type=int, nargs="+", default=range(1, 25))
-    parser.add_argument("--instances", type=int, nargs="+", default=[81])
+    parser.add_argument("--instances", type=int, nargs="+", default=[81, 82, 83])
+    parser.add_argument("--workers", type=int, default=16)
     parser.add_argument("--seconds", type=float, default=50, help="of simulated time, in lockstep")
     given = parser.parse_args()
     for part in given.parts:
