@@ -5,6 +5,7 @@ from __future__ import annotations
 from swarmopt._run.search import SearchSpace
 from swarmopt.strategies import LocalRefinement
 from swarmopt.strategies._model_search import ModelSearch
+from swarmopt.strategies._parzen import ParzenSearch
 from swarmopt.strategies.portfolio import Rows
 
 # A model costs a third of a millisecond a step in 10 variables, and grows with their cube. Only a
@@ -32,7 +33,7 @@ def planned(rows: Rows, space: SearchSpace, min_batch: int) -> Rows:
         if "differential" in rows:
             rows["cmaes"] = rows.pop("cmaes")
     elif maxfev <= _SMALL_BUDGET * dim and _suits_a_model(space) and min_batch == 1:
-        rows = {"model": (ModelSearch(), 1.0), **rows}
+        rows = {"model": (ParzenSearch() if space.choices.size else ModelSearch(), 1.0), **rows}
         if maxfev <= _TINY_BUDGET * dim:  # A very long first step pays only after many iterations.
             rows["local"] = (LocalRefinement(step=0.5), rows["local"][1])
     return rows
@@ -42,5 +43,5 @@ def _suits_a_model(space: SearchSpace) -> bool:
     """It knows only values and a box, and takes one point at a time."""
     context, functions = space.context, space.context.functions
     knows_more = context.is_constrained or functions.gradient is not None or functions.is_fit
-    is_plain = space.boxed.all() and not space.choices.size and space.dim <= _MOST_MODELLED
+    is_plain = space.boxed.all() and space.dim <= _MOST_MODELLED
     return bool(is_plain and not knows_more and not context.is_as_completed)

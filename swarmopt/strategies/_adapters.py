@@ -18,6 +18,7 @@ from swarmopt._swarm.parts import assemble, chosen_parts, default_size
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import Builtin, BuiltinSearch, is_gain
 from swarmopt.strategies._choices import ShuffledOptions
+from swarmopt.strategies._parzen import ParzenSearch
 from swarmopt.strategies._population import Trend, grown_size
 
 # A user's search that does not say when it is done gets this long to gain something.
@@ -32,9 +33,8 @@ def start_part(
     """Start a velocity rule or a strategy. One that is alone has nothing to make way for."""
     start = functools.partial(_start, part, rng=rng, topology=topology, is_alone=is_alone)
     is_users = protocols.is_strategy(part) and not isinstance(part, Builtin)
-    return (
-        ShuffledOptions(start, space, rng) if space.choices.size and not is_users else start(space)
-    )
+    is_shuffled = space.choices.size and not (is_users or isinstance(part, ParzenSearch))
+    return ShuffledOptions(start, space, rng) if is_shuffled else start(space)
 
 
 def _start(

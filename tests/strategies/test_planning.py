@@ -13,6 +13,7 @@ from swarmopt.strategies._plan import Plan
 from swarmopt.strategies.differential import _SuccessHistory
 from swarmopt.strategies.local import Variation
 from swarmopt.strategies.restarts import Alternating
+from swarmopt.variables import Choice, Integer, Real
 
 RUGGED = problems.Rotated(problems.Shifted(problems.Rastrigin(4)))
 
@@ -139,3 +140,15 @@ def test_variations_lead_from_a_neighbouring_basin_of_g02_to_the_best_one():
     policy = Portfolio([LocalRefinement(step=0.05), Restarts(Variation(step=0.05), redraw=1)])
     pso = PSO(policy, maxfev=30_000, target=problem.optimum + 1e-4, n_particles=1, rng=0)
     assert pso.optimize(problem, start).success
+
+
+def test_a_small_budget_with_choices_goes_to_densities_which_beat_random_search_on_plateaus():
+    space = {"kind": Choice([3, 0, 4, 1, 2]), "x": Real(0, 9), "y": Real(0, 9), "n": Integer(0, 9)}
+
+    def steps(p):
+        return p["kind"] + abs(p["x"] - 7.1) // 0.5 + abs(p["y"] - 2.3) // 0.5 + abs(p["n"] - 6)
+
+    results = [PSO(maxfev=100, rng=seed).optimize(steps, bounds=space) for seed in range(6)]
+    assert all(result.nfev_by_part == {"opening": 6, "model": 94} for result in results)
+    # One random point in 4,050 has the value 0.
+    assert sum(result.fun == 0 for result in results) >= 3
