@@ -241,7 +241,7 @@ class Loop:
             self.search.close()
             self._start_search()
             self.ledger.search = self.search
-            state = _with_scores_changed(state, self.context.conformed)
+            state = _with_blanks_changed(state, self.context.conformed)
         self.search.load_state(state)
 
     def _fit_search_to_constraints(self) -> None:
@@ -350,11 +350,13 @@ class Loop:
         return self.search.snapshot().for_user(self.context.space, self.context.functions.maximize)
 
 
-def _with_scores_changed(state: Any, change: Callable[[Scores], Scores]) -> Any:
+def _with_blanks_changed(state: Any, change: Callable[[Scores], Scores]) -> Any:
+    """Only scores without any value can predate a constraint. A search may keep less of others."""
     if isinstance(state, Scores):
-        return change(state)
+        is_reduced = state.violations is not None and state.residuals is None
+        return state if is_reduced or (abs(state.values) < math.inf).any() else change(state)
     if type(state) is dict:
-        return {key: _with_scores_changed(item, change) for key, item in state.items()}
+        return {key: _with_blanks_changed(item, change) for key, item in state.items()}
     if type(state) in (list, tuple):
-        return type(state)(_with_scores_changed(item, change) for item in state)
+        return type(state)(_with_blanks_changed(item, change) for item in state)
     return state

@@ -1,12 +1,16 @@
 """One call that gives everything, and calls that were made before the run."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from swarmopt import MOPSO, PSO, Evaluation
 from swarmopt.constraints import FeasibilityRules
 from swarmopt.policies import LBest
+from swarmopt.records import Checkpoint
 from tests.evaluators.objectives import BOX, bits, bumpy, half_space, two_goals
+from tests.strategies.test_search_contract import SINGLE
 from tests.support import Logged, bowl, name_of
 
 POLICIES = pytest.mark.parametrize("policy", [None, LBest()], ids=name_of)
@@ -28,6 +32,21 @@ def test_returned_constraints_give_the_run_of_separate_ones(policy, vectorized, 
     assert result.nfev == 700
     assert bits(solve(together)) == bits(solve(bumpy, constraints=half_space))
     assert (result.info, result.maxcv) == (result.x.tolist(), 0)
+
+
+@pytest.mark.parametrize("policy", SINGLE, ids=name_of)
+def test_every_search_resumes_with_returned_constraints(policy, tmp_path):
+    def fun(x):
+        if next(calls) == 90:
+            raise ArithmeticError
+        return Evaluation(bumpy(x), half_space(x))
+
+    pso, calls = PSO(policy, maxfev=130, tol=0, rng=0), itertools.count()
+    checkpoint = Checkpoint(tmp_path / "run.ckpt", check_functions=False)
+    with pytest.raises(ArithmeticError):
+        pso.optimize(fun, bounds=BOX, checkpoint=checkpoint)
+    resumed = pso.optimize(fun, bounds=BOX, checkpoint=checkpoint)
+    assert bits(resumed) == bits(pso.optimize(fun, bounds=BOX))
 
 
 def test_info_follows_the_best_point_of_a_fast_vectorised_run():
