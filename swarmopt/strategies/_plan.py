@@ -66,6 +66,13 @@ class Plan(Stateful):
         self._polished_from, self._ended = 0.0, 0
         self._favor = _AFTER_A_WIN if self._names else 1.0
 
+    def load_state(self, state: dict[str, Any]) -> None:
+        """Continue. The parts may have changed, as when an ``Evaluation`` brings constraints."""
+        first = self._current, self._favor
+        super().load_state(state)
+        if self._current not in self._names:
+            self._current, self._favor = first
+
     @property
     def left(self) -> float:
         """The evaluations that a start may count on, if it begins now."""

@@ -159,7 +159,9 @@ class Scheduler(MainSearch):
             self._opening = self._scatter(self._space, size)
         super().load_state(state)
         for name in self._members.keys() & state["members"].keys():
-            self._members[name].load_state(state["members"][name])
+            # Until the opening has shown any constraints, the shares are provisional.
+            if self._has_opened or state["members"][name]["starts"]:
+                self._members[name].load_state(state["members"][name])
         running = [name for name, member in self._members.items() if member.search is not None]
         self._serving = self._serving if self._serving in running else None
         self._leader = self._leader if self._leader in running else None

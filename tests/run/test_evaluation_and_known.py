@@ -34,6 +34,15 @@ def test_returned_constraints_give_the_run_of_separate_ones(policy, vectorized, 
     assert (result.info, result.maxcv) == (result.x.tolist(), 0)
 
 
+@pytest.mark.parametrize("bounds", [BOX, [(1e-3, 5)] * 3], ids=["plain", "decades"])
+def test_returned_constraints_give_the_same_parts_their_turns_in_a_long_run(bounds):
+    pso = PSO(maxfev=12_000, tol=0, rng=0)
+    returned = pso.optimize(together, bounds=bounds)
+    separate = pso.optimize(bumpy, bounds=bounds, constraints=half_space)
+    assert returned.nfev_by_part == separate.nfev_by_part
+    assert bits(returned) == bits(separate)
+
+
 @pytest.mark.parametrize("policy", SINGLE, ids=name_of)
 def test_every_search_resumes_with_returned_constraints(policy, tmp_path):
     def fun(x):
