@@ -152,10 +152,11 @@ class _Search(Search):
         self._inner.close()
 
     def save_state(self) -> dict[str, Any]:
-        return self._inner.save_state()
+        return self._inner.save_state() | {"urgency": self.urgency}
 
     def load_state(self, state: dict[str, Any]) -> None:
         self._inner.load_state(state)
+        self.urgency = state.get("urgency", 1.0)
         self._mirror()
 
     def _mirror(self) -> None:

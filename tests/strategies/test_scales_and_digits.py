@@ -1,5 +1,7 @@
 """Auto on wild scales, and on objectives of few digits."""
 
+import copy
+
 import numpy as np
 import pytest
 from scipy.optimize import rosen
@@ -95,3 +97,14 @@ def test_a_step_along_a_valley_follows_its_bend():
     *path, expected = np.column_stack([np.cos(angles), np.sin(angles)])
     assert [valley.is_crawling(point) for point in path] == [False, False, True]
     np.testing.assert_allclose(valley.predict(), expected, atol=1e-4)
+
+
+def test_a_descent_from_the_guess_keeps_its_favor_in_a_copy_of_the_run():
+    def calls_by_part(renew):
+        run = PSO(maxfev=600, tol=0, rng=0).start([3.0, 0.2])
+        while not run.done:
+            run = renew(run)
+            run.tell(rosen(run.ask().T))
+        return run.result.nfev_by_part
+
+    assert calls_by_part(copy.deepcopy) == calls_by_part(lambda run: run)
