@@ -86,9 +86,14 @@ class Space:
     @cached_property
     def widths(self) -> Array:
         """A positive length for each variable: its box, or else its start region."""
-        upper = np.where(self.boxed, self.upper, self.start_upper)
-        widths = upper - np.where(self.boxed, self.lower, self.start_lower)
+        lower, upper = self.finite_box()
+        widths = upper - lower
         return np.where(widths > 0, widths, 1.0)
+
+    def finite_box(self) -> tuple[Array, Array]:
+        """Return the bounds where there is a box, and elsewhere those of the start."""
+        lower = np.where(self.boxed, self.lower, self.start_lower)
+        return lower, np.where(self.boxed, self.upper, self.start_upper)
 
     def converted(self, to_mpfr: bool) -> Space:
         """Return the space in the numbers of a run: all floats, or all mpfr."""

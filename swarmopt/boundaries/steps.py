@@ -56,8 +56,8 @@ class Resample:
         if self.whole:
             drawn[drawn.any(axis=1)] = True
         columns = drawn.nonzero()[1]
-        lower = kinds.like(np.where(space.boxed, space.lower, space.start_lower)[columns], ends)
-        upper = np.where(space.boxed, space.upper, space.start_upper)[columns]
+        lower, upper = (side[columns] for side in space.finite_box())
+        lower = kinds.like(lower, ends)
         ends[drawn] = lower + rng.random(len(columns)) * (upper - lower)
         return ends, drawn
 

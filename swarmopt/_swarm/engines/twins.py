@@ -9,7 +9,6 @@ import numpy as np
 
 from swarmopt import boundaries, protocols
 from swarmopt._core.hashes import hash_factors
-from swarmopt._core.space import Space
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines.eligibility import OPEN_RULES, velocity_rule
 from swarmopt._swarm.engines.kernels import steps, velocities
@@ -27,7 +26,6 @@ from swarmopt._swarm.engines.kernels.frame import (
     link,
 )
 from swarmopt._swarm.parts import Parts
-from swarmopt.protocols import Array
 from swarmopt.topologies import Global, Wheel
 from swarmopt.topologies.links import Links, links_of
 
@@ -77,7 +75,7 @@ class _Classic(Twin):
         is_built_in = protocols.is_marked(self.policy, "pull", protocols.fused)
         may_rescale = not is_built_in or hasattr(self.policy, "adaptation_period")
         if wraps:
-            lower, upper = _draw_region(self.swarm.space)
+            lower, upper = self.swarm.space.finite_box()
             self.frame.set_limits(PERIOD, (upper - lower) * self.swarm.space.boxed)
         if may_rescale:
             self.frame.set_limits(WIDTH, self.swarm.space.widths)
@@ -176,7 +174,7 @@ def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
     if stages:
         frame.set_limits(BOX_LOWER, space.lower, space.upper)
     if kind is boundaries.Resample:
-        frame.set_limits(DRAW_LOWER, *_draw_region(space))
+        frame.set_limits(DRAW_LOWER, *space.finite_box())
     if kind in (boundaries.Torus, boundaries.PeriodicOutside):
         frame.set_limits(BOXED, space.boxed)
     if kind is boundaries.PeriodicOutside:
@@ -195,7 +193,3 @@ def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:
         return [*stages, steps.step_to_wall]
     frame.repair = link(_REPAIRS[kind], steps.REPAIR)
     return [*stages, steps.step_inside]
-
-
-def _draw_region(space: Space) -> Array:
-    return np.where(space.boxed, (space.lower, space.upper), (space.start_lower, space.start_upper))
