@@ -31,8 +31,7 @@ class _Sweep(ScriptedSearch):
     def script(self) -> Script:
         point, free = self.start, self.free
         record = (self.space.start.scores or (yield point[None])).key(0)
-        is_choice = free.project(np.isin(np.arange(self.space.dim), self.space.choices))
-        for column in self.rng.permutation(np.flatnonzero(is_choice)):
+        for column in self.rng.permutation(np.flatnonzero(free.is_choice)):
             others = np.setdiff1d(np.arange(free.upper[column]), point[column])
             trials = np.tile(point, (len(others), 1))
             trials[:, column] = others

@@ -259,13 +259,17 @@ class Differences:
         """Return forward or backward differences. Where both come in, they renew the bias."""
         point, sizes = self._planned = self.point, self._signed_steps(self.point)
         self._is_probing = True
-        steps, slopes = self._quotients(*self._both_ways(point, np.arange(len(point)), sizes))
+        (ahead, behind), (forward, backward), bends = self._pairs(np.arange(len(point)), sizes)
         self._is_probing = False
-        (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
-        bends = (forward - backward) / (ahead - behind)
         self._curvatures = bends = np.where(np.isfinite(bends), bends, self._curvatures)
         forward, backward = forward - bends * ahead, backward - bends * behind
         return np.asarray(np.where(np.isfinite(forward), forward, backward))
+
+    def _pairs(self, columns: Array, sizes: Array) -> tuple[list[Array], list[Array], Array]:
+        """Probe both ways. Return the two steps, the two slopes, and the bends that they show."""
+        both = self._quotients(*self._both_ways(self.point, columns, sizes))
+        steps, slopes = (np.split(each, 2) for each in both)
+        return steps, slopes, (slopes[0] - slopes[1]) / (steps[0] - steps[1])
 
     def _both_ways(self, point: Array, columns: Array, sizes: Array) -> tuple[Array, Array]:
         """Add the opposite steps. At a wall, a second step the same way shows the bend as well."""
@@ -280,9 +284,7 @@ class Differences:
         result, bends = np.zeros((2, len(columns), len(self.outputs)))
         for _ in range(_MOST_TUNINGS):
             sizes = self._signed_steps(self.point)[columns]
-            steps, slopes = self._quotients(*self._both_ways(self.point, columns, sizes))
-            (ahead, behind), (forward, backward) = np.split(steps, 2), np.split(slopes, 2)
-            bend = (forward - backward) / (ahead - behind)
+            (ahead, behind), (forward, backward), bend = self._pairs(columns, sizes)
             bends[columns] = bend = np.where(np.isfinite(bend), bend, 0.0)
             result[columns] = np.where(np.isfinite(forward), forward - bend * ahead, backward)
             first, second = result[columns] * ahead, bend * ahead**2

@@ -27,6 +27,11 @@ class FreeVariables:
         self.is_integer = is_integer[self._free]
         self.batch_limit = max(1, _BATCH_NUMBERS // space.dim)
 
+    @property
+    def is_choice(self) -> Array:
+        """Which of them have options without an order."""
+        return np.isin(self._free, self.space.choices)
+
     def project(self, points: Array) -> Array:
         """Return the free variables of whole points."""
         return points if self.dim == self.space.dim else points[..., self._free]

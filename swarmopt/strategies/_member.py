@@ -46,6 +46,7 @@ class Member(Stateful):
     ) -> None:
         self._restarts = part if getattr(part, "restarts", False) else None
         self._part = part if self._restarts is None else part.policy
+        self._unwrapped = getattr(self._part, "policy", self._part)
         self._context, self._min_batch = context, min_batch
         self._free = FreeVariables(context.space)
         self.explores = explores or self._restarts is not None
@@ -76,9 +77,7 @@ class Member(Stateful):
     @property
     def descends(self) -> bool:
         """Whether its next points come from a local refinement."""
-        return self._refining or isinstance(
-            getattr(self._part, "policy", self._part), LocalRefinement
-        )
+        return self._refining or isinstance(self._unwrapped, LocalRefinement)
 
     @property
     def has_gained(self) -> bool:
@@ -169,7 +168,7 @@ class Member(Stateful):
     def _draw(self, low: Array, high: Array) -> Array:
         """Return a random point of the region, on the part's own scale."""
         space, shares = self._context.space, self._context.rng.random(len(low))
-        if isinstance(getattr(self._part, "policy", self._part), Variation):  # It draws by itself.
+        if isinstance(self._unwrapped, Variation):  # It draws by itself.
             return self._context.best.point
         if not isinstance(self._part, Logarithmic):
             return np.asarray(low + (high - low) * shares)

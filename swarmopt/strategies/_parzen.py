@@ -48,7 +48,7 @@ class _Search(BuiltinSearch):
         assert space.start.opening is not None
         points, self._values = space.start.opening
         self._points = self.free.project(points)
-        self._is_choice = self.free.project(np.isin(np.arange(space.dim), space.choices))
+        self._is_choice = self.free.is_choice
         self._length = min(_EVALUATIONS_PER_VARIABLE * self.free.dim, space.start.left)
         self.done = space.start.number > 0
 

@@ -23,9 +23,7 @@ class ProbeRound(Stateful):
     @property
     def is_complete(self) -> bool:
         """Whether every point has a value, a stand-in with one, or no hope of either."""
-        return not any(
-            row not in self._scores and not self._has_value(row) for row in range(len(self.points))
-        )
+        return all(row in self._scores or self._has_value(row) for row in range(len(self.points)))
 
     def next_row(self) -> int | None:
         """Hand out the next point that is still of use."""
