@@ -100,6 +100,9 @@ class Search(Stateful, ABC):
     def tell(self, points: Array, scores: Scores) -> object:
         """Take the whole batch, and leave it unedited."""
 
+    def learn(self, points: Array, scores: Scores) -> None:
+        """Hear of results that it did not ask for."""
+
     def probes(self) -> Probes | None:
         """Return the batch just asked for if it has stand-ins, or else the likely next one."""
         return None
