@@ -60,7 +60,7 @@ class Space:
     integers: Array
     """The indices of the integer variables."""
     coding: Coding | None = field(default=None, kw_only=True)
-    """The way to the user's values, if those have names or a log scale."""
+    """The way to the user's values, if those have names, steps or a log scale."""
 
     @cached_property
     def choices(self) -> Array:
@@ -158,6 +158,10 @@ class Space:
                 f"{name}: got shape {rows.shape}; must have one point of shape {self.shape} per row"
             )
         return kinds.like(rows.reshape(-1, self.dim), self.lower)
+
+    def without_steps(self) -> Space:
+        """Return the space in which the number of a variable with a step is its index."""
+        return replace(self, coding=self.coding.without_steps()) if self.coding else self
 
     def whole_ranges(self) -> list[tuple[float, float]] | None:
         """Return each variable's first and last number; None if one of them is continuous."""

@@ -1,7 +1,7 @@
 """Kinds of variable, and the way between the user's values and a search's coordinates.
 
-A *coordinate* is what a search moves: a logarithm on a log scale, and an index for a choice. A
-*number* is the variable's own value, but still the index for a choice.
+A *coordinate* is what a search moves: a logarithm on a log scale, and an index for a choice or
+for a variable with a step. A *number* is the variable's own value, but still a choice's index.
 """
 
 from __future__ import annotations
@@ -18,10 +18,24 @@ import numpy as np
 
 from swarmopt._core import checks
 from swarmopt._core.aliases import Array
+from swarmopt._core.steps import FINEST, Steps
 
 
-@dataclass(frozen=True)
-class Real:
+@dataclass(frozen=True, repr=False)
+class _Range:
+    low: float | None
+    high: float | None
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+
+    def __repr__(self) -> str:
+        step = "" if self.step is None else f", step={self.step!r}"
+        return f"{type(self).__name__}(low={self.low!r}, high={self.high!r}, log={self.log}{step})"
+
+
+@dataclass(frozen=True, repr=False)
+class Real(_Range):
     """A variable that takes any value between two limits.
 
     Parameters
@@ -31,21 +45,21 @@ class Real:
     log : bool, default False
         Search the logarithm, so that every decade gets equal attention. Both limits must be
         finite and above 0.
+    step : float, optional
+        Take only the values ``low + k * step``, each as the decimal that a person would type: 0.3,
+        not 0.30000000000000004. It needs a finite ``low``, and no log scale.
 
     Examples
     --------
     >>> Real(1e-6, 1, log=True)
     Real(low=1e-06, high=1, log=True)
+    >>> Real(20, 80, step=0.5)
+    Real(low=20, high=80, log=False, step=0.5)
     """
 
-    low: float | None
-    high: float | None
-    _: KW_ONLY
-    log: bool = False
 
-
-@dataclass(frozen=True)
-class Integer:
+@dataclass(frozen=True, repr=False)
+class Integer(_Range):
     """A variable that takes whole values.
 
     Parameters
@@ -55,17 +69,14 @@ class Integer:
     log : bool, default False
         Search the logarithm, so that every decade gets equal attention. Both limits must be
         finite and above 0.
+    step : int, optional
+        Take only the values ``low + k * step``. It needs a finite ``low``, and no log scale.
 
     Examples
     --------
     >>> Integer(1, 20)
     Integer(low=1, high=20, log=False)
     """
-
-    low: float | None
-    high: float | None
-    _: KW_ONLY
-    log: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,7 +108,7 @@ Variable: TypeAlias = Real | Integer | Choice
 
 
 class Coding:
-    """The variables of a space that has names, logarithms or choices."""
+    """The variables of a space that has names, logarithms, steps or choices."""
 
     def __init__(self, variables: Sequence[Any], names: Sequence[str] | None) -> None:
         self.names = None if names is None else tuple(names)
@@ -114,7 +125,14 @@ class Coding:
             )
         self.limits = np.array([_limits(each) for each in kinds], dtype=float)
         self.is_log = np.array([getattr(each, "log", False) for each in kinds], dtype=bool)
-        self.is_whole = np.array([not isinstance(each, Real) for each in kinds])
+        self.steps = {place: steps for place, each in enumerate(kinds) if (steps := _steps(each))}
+        self._is_int = [not isinstance(each, Real) for each in kinds]
+        self.is_whole = np.array(self._is_int)
+        """Which variables are discrete."""
+        for column, steps in self.steps.items():
+            self.is_whole[column] = True
+            self.limits[column, 1] = steps.last(self.limits[column, 1])
+            self.labels[column] += f" {steps}"  # A checkpoint knows a variable by its label.
         self._given: dict[tuple[int, float], float] = {}
         """The user's own numbers by coordinate, since exp(log(x)) need not be x."""
         self.coordinates(self.limits.T)
@@ -135,7 +153,7 @@ class Coding:
     @property
     def changes_points(self) -> bool:
         """Whether the user's points are anything but the coordinates themselves."""
-        return self.names is not None or bool(self.is_log.any())
+        return self.names is not None or bool(self.steps or self.is_log.any())
 
     def without_names(self) -> Coding:
         """Return the coding whose points are arrays of numbers."""
@@ -143,9 +161,17 @@ class Coding:
         plain.names = None
         return plain
 
+    def without_steps(self) -> Coding:
+        """Return the coding in which the number of a variable with a step is its index."""
+        plain = copy.copy(self)
+        plain.steps, plain.limits = {}, self.limits.copy()
+        for column, steps in self.steps.items():
+            plain.limits[column] = steps.indices(self.limits[column])
+        return plain
+
     def bounds(self) -> Array:
         """Return a pair of coordinates per variable."""
-        limits = self.limits.copy()
+        limits = self.without_steps().limits
         limits[self.is_log & self.is_whole] += [-0.5, 0.5]
         limits[self.is_log] = np.log(limits[self.is_log])
         return limits
@@ -160,6 +186,8 @@ class Coding:
                 np.rint(found) if self.is_whole[column] else found, *self.limits[column]
             )
             values[..., column] = np.reshape(found, logs.shape)
+        for column, steps in self.steps.items():
+            values[..., column] = np.clip(steps.values(values[..., column]), *self.limits[column])
         return values
 
     def coordinates(self, values: Array, *, remember: bool = True) -> Array:
@@ -171,6 +199,8 @@ class Coding:
             if remember:
                 self._given |= {(column, u): value for u, value in zip(logs, own, strict=True)}
             points[..., column] = np.reshape(logs, points.shape[:-1])
+        for column, steps in self.steps.items():
+            points[..., column] = steps.indices(points[..., column])
         return points
 
     def snap(self, points: Array) -> Array:
@@ -188,7 +218,7 @@ class Coding:
         if self.names is None:
             return values
         items = [
-            int(x) if whole else x for x, whole in zip(values.tolist(), self.is_whole, strict=True)
+            int(x) if whole else x for x, whole in zip(values.tolist(), self._is_int, strict=True)
         ]
         for column, options in self.options.items():
             items[column] = options[items[column]]
@@ -200,7 +230,7 @@ class Coding:
         if self.names is None:
             return values
         columns = [
-            c.astype(int if w else float) for c, w in zip(values.T, self.is_whole, strict=True)
+            c.astype(int if w else float) for c, w in zip(values.T, self._is_int, strict=True)
         ]
         for column, options in self.options.items():
             is_plain = len(set(map(type, options))) == 1 and np.isscalar(options[0])
@@ -250,9 +280,14 @@ class Coding:
                 raise ValueError(f"{label}: got {value!r}; must be one of {reprlib.repr(options)}")
             return place
         number, (low, high) = checks.real_number(label, value), self.limits[column]
+        if steps := self.steps.get(column):
+            if (index := steps.indices(np.array(number))) % 1 == 0:
+                number = float(steps.values(index))
+            elif strict:
+                raise ValueError(f"{label}: got {value}; must be a value {steps}")
         if strict and not low <= number <= high:
             raise ValueError(f"{label}: {value} is outside its bounds [{low}, {high}]")
-        if strict and self.is_whole[column] and number % 1:
+        if strict and self._is_int[column] and number % 1:
             raise ValueError(f"{label}: got {value}; must be a whole number")
         return number
 
@@ -291,6 +326,26 @@ def _limits(variable: Any) -> tuple[float, float]:
     return (np.ceil(low), np.floor(high)) if isinstance(variable, Integer) else (low, high)
 
 
+def _steps(variable: Variable) -> Steps | None:
+    if isinstance(variable, Choice) or variable.step is None:
+        return None
+    is_plain = isinstance(variable, Integer) and variable.step == 1
+    return None if is_plain else Steps(float(_limits(variable)[0]), float(variable.step))
+
+
+def _check_step(label: str, variable: Real | Integer) -> None:
+    step, (low, high) = checks.real_number(f"{label}.step", variable.step), _limits(variable)
+    if not 0 < step < math.inf or (isinstance(variable, Integer) and step % 1):
+        kind = "whole number" if isinstance(variable, Integer) else "finite number"
+        raise ValueError(f"{label}: got the step {variable.step!r}; must be a {kind} above 0")
+    if _steps(variable) is None:
+        return
+    if variable.log or low == -math.inf:
+        raise ValueError(f"{label}: got {variable!r}; a step needs a finite low, and no log scale")
+    if step < FINEST * max(abs(low), abs(high) if high < math.inf else 0):
+        raise ValueError(f"{label}: got {variable!r}; the step is too small for floats to show")
+
+
 def _checked(label: str, given: Any) -> Variable:
     """Variables are checked here rather than when they are made, where their name is unknown."""
     if isinstance(given, Choice):
@@ -319,5 +374,7 @@ def _checked(label: str, given: Any) -> Variable:
     checks.one_of(f"{label}.log", variable.log, (False, True))
     if variable.log and not 0 < low <= high < math.inf:
         raise ValueError(f"{label}: got {given!r}; a log scale needs two finite limits above 0")
+    if variable.step is not None:
+        _check_step(label, variable)
     checked: Variable = variable
     return checked

@@ -27,7 +27,9 @@ class Equalities(Stateful):
         is_strategy = protocols.is_strategy(spec.settings.policy)
         constraints = spec.functions.constraints if is_strategy else None
         self._space, self._tol = spec.space, spec.arguments.equality_tol
-        self.linear = LinearEqualities.among(constraints, spec.space)
+        # The matrix is in the user's values, while the search sees the index of a step.
+        has_steps = spec.space.coding is not None and spec.space.coding.steps
+        self.linear = None if has_steps else LinearEqualities.among(constraints, spec.space)
         # Whoever widens equality_tol means the whole band to be used.
         adapts = constraints is not None and self._tol <= _RELATIVE_TOL
         self._tolerances: dict[str, float] | None = None if adapts else {}

@@ -39,7 +39,7 @@ class Ledger:
         self._recalls = 0
         """How many points came from the memory, beyond what the paid ones make up for."""
         self.journal: Callable[[Array, Scores], None] | None = None
-        self.memory = Memory(context.space, keeps_all=context.spec.avoids_repeats)
+        self.memory = Memory(context.space.without_steps(), keeps_all=context.spec.avoids_repeats)
         if context.known is not None:
             points, scores = context.known
             self.memory.note(list(map(key_of, points)), scores, is_saved=False)

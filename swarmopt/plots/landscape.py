@@ -218,8 +218,8 @@ class _Scene:
             if (coding := self._coding) is None:
                 yield points.copy()
             else:
-                whole = np.where(coding.is_whole, np.rint(points), points)
-                yield coding.coordinates(whole, remember=False)
+                exact = coding.coordinates(points, remember=False)
+                yield np.where(coding.is_whole & ~coding.is_log, np.rint(exact), exact)
 
     def _heights(self, function: UserFunction, across: Array, up: Array) -> Array:
         rows = [

@@ -105,4 +105,5 @@ def named(numbers: Array, coding: Coding | None) -> Any:
 
 
 def _finite(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: None if isinstance(v, float) and math.isinf(v) else v for key, v in fields.items()}
+    given = {key: v for key, v in fields.items() if key != "step" or v is not None}
+    return {key: None if isinstance(v, float) and math.isinf(v) else v for key, v in given.items()}

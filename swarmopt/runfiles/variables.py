@@ -13,7 +13,11 @@ from swarmopt.variables import Choice, Integer, Real
 
 _KINDS = {"real": Real, "float": Real, "int": Integer, "integer": Integer, "choice": Choice}
 _PREFIX = re.compile(r"(real|float|int|integer|log|choice)\s*:\s*", re.IGNORECASE)
-_SPELLINGS = "LOW,HIGH or log:LOW,HIGH or int:LOW,HIGH or int:log:LOW,HIGH or choice:A,B,C"
+_STEP = re.compile(r"[,;\s]+step\s*[=:\s]\s*(\S+)\s*$", re.IGNORECASE)
+_SPELLINGS = (
+    "LOW,HIGH or LOW,HIGH,step=STEP or log:LOW,HIGH or int:LOW,HIGH or int:log:LOW,HIGH or "
+    "choice:A,B,C"
+)
 
 
 def read_variables(items: Iterable[Any]) -> dict[str, Any]:
@@ -89,12 +93,16 @@ def _variable(written: Any) -> Any:
     while isinstance(written, str) and (prefix := _PREFIX.match(written)):
         kinds.append(prefix[1].lower())
         written = written[prefix.end() :]
+    step = None
+    if isinstance(written, str) and "choice" not in kinds and (suffix := _STEP.search(written)):
+        written, step = written[: suffix.start()], _limit(suffix[1])
     if isinstance(written, str):
         written = re.split(r"\s*,\s*" if "," in written else r"\s+", written.strip("[] "))
     if "choice" in kinds:
         return Choice([_scalar(each) for each in written])
     low, high = map(_limit, written)
-    return (Integer if {"int", "integer"} & {*kinds} else Real)(low, high, log="log" in kinds)
+    kind = Integer if {"int", "integer"} & {*kinds} else Real
+    return kind(low, high, log="log" in kinds, step=step)
 
 
 def _from_table(table: dict[str, Any], positional: list[Any]) -> Any:
@@ -109,10 +117,11 @@ def _from_table(table: dict[str, Any], positional: list[Any]) -> Any:
     low, high = map(
         _limit, [*positional, *(table.pop(side) for side in ("low", "high") if side in table)]
     )
-    log = table.pop("log", False)
+    log, step = table.pop("log", False), _limit(table.pop("step", None))
     if table:
         raise ValueError(f"unknown key {next(iter(table))!r}")
-    return kind(low, high, log=notation.read_switch(log) if isinstance(log, str) else log)
+    log = notation.read_switch(log) if isinstance(log, str) else log
+    return kind(low, high, log=log, step=step)
 
 
 def _limit(written: Any) -> Any:

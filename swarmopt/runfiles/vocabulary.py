@@ -42,7 +42,8 @@ _OBJECTIVE = (
     Key(
         "variables",
         "list[str]",
-        "A named variable: NAME=LOW,HIGH, NAME=log:LOW,HIGH, NAME=int:LOW,HIGH or NAME=choice:A,B.",
+        "A named variable: NAME=LOW,HIGH, NAME=log:LOW,HIGH, NAME=int:LOW,HIGH or NAME=choice:A,B. "
+        "NAME=LOW,HIGH,step=STEP keeps it to LOW, LOW + STEP, and so on.",
     ),
     Key("constraints", "list[str]", "A comparison, such as 'x[0] + x[1] <= 3', or file.py:name."),
     Key("x0", "ArrayLike", "A first guess: a number for each variable, or one for all."),
