@@ -19,7 +19,7 @@ from typing import Any, TypeAlias
 from swarmopt._evaluators.cores import available_cores
 from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
-from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, reseed, unpack
+from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, died, pack, reseed, unpack
 from swarmopt._evaluators.workers import Workers
 
 _Request: TypeAlias = tuple[int, str, bytes | None, Task]
@@ -202,7 +202,7 @@ class _PoolFutures(_Futures):
     def _check_workers(self) -> None:
         self._processes.update(self._owner._pool)
         if codes := [process.exitcode for process in self._processes if process.exitcode]:
-            raise WorkerLostError(f"A worker died with exit code {codes[0]}.")
+            raise WorkerLostError(died(codes[0]))
 
 
 def _broken(error: Exception) -> WorkerLostError:

@@ -1,4 +1,4 @@
-"""Carrying an exception from one process to another, as itself."""
+"""A failed call: its text, and carrying its exception to another process as itself."""
 
 from __future__ import annotations
 
@@ -14,32 +14,45 @@ class RemoteTraceback(Exception):
     """The cause of an exception from another process: the text of its traceback there."""
 
 
+class ExplainedError(RuntimeError):
+    """A failed call whose message begins with the cause, so that its class adds nothing."""
+
+
+class FatalError(Exception):
+    """An error that ends the run even with ``on_error="skip"``, since other calls are affected."""
+
+
 class Failure:
     """An exception that survives pickling, even if its class is local or its ``__init__`` odd."""
 
-    def __init__(self, error: BaseException, origin: str) -> None:
-        self._error = error
-        self._origin = origin
+    def __init__(self, error: BaseException, origin: str, text: str | None = None) -> None:
+        self._error, self._origin, self._text = error, origin, text
 
     def exception(self) -> BaseException:
         """Return the exception, to be raised."""
         return self._error
 
     def text(self) -> str:
-        """Return the traceback, from wherever the exception was raised."""
-        cause = self._error.__cause__
-        is_remote = isinstance(cause, RemoteTraceback)
-        return (
-            str(cause) if is_remote else "".join(traceback.format_exception(self._error))
-        ).strip()
+        """Return the cause, and then the traceback from the user's outermost function down."""
+        if self._text is not None:
+            return self._text
+        error, frames = self._error, self._error.__traceback__
+        while frames and frames.tb_frame.f_globals.get("__name__", "").startswith("swarmopt."):
+            frames = frames.tb_next
+        name = "" if isinstance(error, ExplainedError) else type(error).__name__
+        cause = ": ".join(filter(None, [name, str(error).strip()]))
+        if frames is None:
+            return cause
+        details = "".join(traceback.format_exception(type(error), error, frames))
+        return f"{cause.splitlines()[0]}\n{details}".strip()
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = self._error
-        text = f"on {self._origin}\n{''.join(traceback.format_exception(error))}"
+        remote = f"on {self._origin}\n{''.join(traceback.format_exception(error))}"
         lineage = [(kind.__module__, kind.__qualname__) for kind in type(error).__mro__]
         args = [_pickled(arg) or _pickled(repr(arg)) for arg in error.args]
         attributes = {name: _pickled(value) for name, value in vars(error).items()}
-        return _arrive, (_pickled_faithfully(error), lineage, args, attributes, text)
+        return _arrive, (_pickled_faithfully(error), lineage, args, attributes, remote, self.text())
 
 
 def failed(error: BaseException) -> Failure:
@@ -52,6 +65,7 @@ def _arrive(
     lineage: list[tuple[str, str]],
     args: list[bytes],
     attributes: dict[str, bytes | None],
+    remote: str,
     text: str,
 ) -> Failure:
     error = _unpickled(whole)
@@ -62,8 +76,8 @@ def _arrive(
         error = kind.__new__(kind, *map(_unpickled, args))
         error.args = tuple(map(_unpickled, args))
         vars(error).update({name: _unpickled(value) for name, value in attributes.items()})
-    error.__cause__ = RemoteTraceback(text)
-    return Failure(error, "another process")
+    error.__cause__ = RemoteTraceback(remote)
+    return Failure(error, "another process", text)
 
 
 def _family(kind: type[BaseException]) -> Iterator[type[BaseException]]:

@@ -13,7 +13,7 @@ import numpy as np
 from swarmopt._core.calls import UserFunction
 from swarmopt._core.evaluation import Extra
 from swarmopt._core.scores import Columns, Scores, Senses, signed
-from swarmopt._evaluators.failures import Failure, failed
+from swarmopt._evaluators.failures import Failure, FatalError, failed
 from swarmopt.constraints.forms import ConstraintSet
 from swarmopt.protocols import Array
 
@@ -84,7 +84,7 @@ class Functions:
             try:
                 return self._score_batch(points, deadline), None
             except BaseException as raised:
-                if not (self.skips_errors and isinstance(raised, Exception)):
+                if not self._skips(raised):
                     return None, raised
                 if len(points) == 1:  # Else single calls show which points are to blame.
                     return self.failure(failed(raised)), None
@@ -141,6 +141,10 @@ class Functions:
     def _skips_infeasible(self) -> bool:
         return self.constraints_first and self.constraints is not None
 
+    def _skips(self, error: BaseException) -> bool:
+        is_ordinary = isinstance(error, Exception) and not isinstance(error, FatalError)
+        return self.skips_errors and is_ordinary
+
     def _signed(self, numbers: Any) -> Any:
         return signed(numbers, self.maximize)
 
@@ -157,7 +161,7 @@ class Functions:
             value, gradient = self.objective.value_at(point, extras), self.gradient
             slopes = gradient.slopes_at(point) if gradient and with_gradient else None
         except Exception as error:
-            if self.skips_errors:
+            if self._skips(error):
                 return failed(error)
             raise
         return _Answers(value, answers, slopes, extras)

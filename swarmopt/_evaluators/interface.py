@@ -11,6 +11,7 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._evaluators.functions import Functions
 from swarmopt._evaluators.tasks import Task
+from swarmopt.protocols import Array
 
 
 class Completed(NamedTuple):
@@ -36,6 +37,8 @@ class Evaluator(ABC):
         self.functions = functions
         self._queue: deque[Task] = deque()
         self._completed: list[Completed] = []
+        self._side_batch = 0
+        """The batches of ``score`` have negative numbers."""
 
     def submit(self, task: Task) -> None:
         """Add points to those that are to be scored."""
@@ -49,9 +52,26 @@ class Evaluator(ABC):
         """
 
     def completed(self) -> list[Completed]:
-        """Hand over the scores that are ready."""
+        """Hand over the run's scores that are ready."""
         ready, self._completed = self._completed, []
-        return ready
+        return [each for each in ready if each.batch >= 0]
+
+    def score(self, points: Array) -> Scores:
+        """Score points that the run does not count. Its own tasks go on meanwhile."""
+        self._side_batch = batch = self._side_batch - 1
+        self.submit(Task(batch, 0, points, with_gradients=False))
+        parts: dict[int, Scores] = {}
+        others = self.completed()
+        try:
+            while sum(map(len, parts.values())) < len(points):
+                self.wait(None)
+                parts |= {
+                    each.first: each.scores for each in self._completed if each.batch == batch
+                }
+                others += self.completed()
+        finally:
+            self._completed[:0] = others
+        return Scores.join([parts[first] for first in sorted(parts)])
 
     def finish_running(self, seconds: float) -> None:
         """Begin no more calls, and wait that long for those that are running."""
@@ -83,6 +103,12 @@ class Serial(Evaluator):
             raise error or RuntimeError("fun: gave no value")
         if len(scores) < count:
             self._queue.appendleft(task.part(len(scores), count))
+
+    def score(self, points: Array) -> Scores:
+        """Score the points at once, ahead of any tasks."""
+        size = self.functions.batch_limit(points.shape[1])
+        firsts = range(0, len(points), size)
+        return Scores.join([self.functions.score(points[first : first + size]) for first in firsts])
 
 
 class Manual(Evaluator):

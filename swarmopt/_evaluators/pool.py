@@ -23,7 +23,7 @@ from typing import Any
 from swarmopt._evaluators import cores
 from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
-from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, pack, reseed, unpack
+from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, died, pack, reseed, unpack
 from swarmopt._evaluators.workers import Workers
 
 _SECONDS_TO_EXIT = 2.0
@@ -99,7 +99,7 @@ class Pool(Workers):
             advice = "Look for a crash in the objective, or a lack of memory"
             if self._packed is not None:
                 advice += ', and start the run under if __name__ == "__main__"'
-            error = WorkerLostError(f"A worker died with exit code {code}. {advice}.")
+            error = WorkerLostError(f"{died(code)}\n{advice}.")
         assert worker.task is not None
         failure = Failure(error, "a worker")
         return (

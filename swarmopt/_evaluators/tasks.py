@@ -13,7 +13,8 @@ import numpy as np
 from swarmopt._checkpoint.fingerprint import find_generators
 from swarmopt._core import digits
 from swarmopt._core.scores import Scores
-from swarmopt._evaluators.failures import Failure, failed
+from swarmopt._evaluators.causes import describe_exit
+from swarmopt._evaluators.failures import ExplainedError, Failure, failed
 from swarmopt._evaluators.functions import Functions
 from swarmopt.protocols import Array
 
@@ -24,8 +25,13 @@ _ADVICE = (
 )
 
 
-class WorkerLostError(RuntimeError):
+class WorkerLostError(ExplainedError):
     """A worker died, and nothing will take over its points."""
+
+
+def died(code: int) -> str:
+    """Say that a worker has died, and how."""
+    return f"A worker died with exit code {code}{f', {describe_exit(code)}' * (code < 0)}."
 
 
 class Outcome(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 from swarmopt._core import checks, digits
 from swarmopt._core.scores import Scores
 from swarmopt._evaluators.device import DeviceFunctions
+from swarmopt._evaluators.interface import Evaluator
 from swarmopt._evaluators.team import Team
 from swarmopt._run.equalities import Equalities
 from swarmopt._run.incumbent import Incumbent
@@ -52,10 +53,14 @@ class Context:
         """They hear of the iterations that an engine ran without returning to the loop."""
         self.call_readers: list[Callable[[Array, Scores], None]] = []
         """They hear of every evaluation, once it is counted."""
+        if spec.functions.skips_errors:
+            self.call_readers.append(self._count_causes)
         self.is_as_completed = settings.update == "as_completed"
         self.is_noisy = spec.arguments.noisy
         self.estimate: Incumbent | None = None
         """In a noisy run, the point believed best, with the mean of its fresh values."""
+        self.evaluator: Evaluator | None = None
+        """The loop's own, for calls that the run does not count."""
         self.capacity = 1
         """How many points the evaluator can take at once."""
         self.layout = Scores(spec.functions.objective.unknown(0))
@@ -92,6 +97,10 @@ class Context:
             scores = scores.widened(self.layout, violation)
         # The info of a fit is its residuals, which the search does need.
         return scores if self.functions.is_fit else scores.without_notes()
+
+    def _count_causes(self, points: Array, scores: Scores) -> None:
+        if scores.errors is not None:
+            self.budget.causes.add(scores.errors)
 
     def unknown_scores(self) -> Scores:
         """Return the scores of one point that has no value."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from swarmopt._core import digits
 from swarmopt._core.scores import Scores
 from swarmopt._core.signals import SignalGuard
+from swarmopt._evaluators.causes import Causes
 from swarmopt._evaluators.choice import choose_evaluator
 from swarmopt._evaluators.team import Team
 from swarmopt._run.context import Context
@@ -193,6 +194,7 @@ class Loop:
             **self.ledger.save_state(),
             "equalities": self.context.equalities.save_state(),
             "nfail": self._budget.nfail,
+            "causes": self._budget.causes.save_state(),
             "layout": self.context.layout,
             "has_info": self.context.has_info,
             "rng": self.context.rng.bit_generator.state,
@@ -204,6 +206,7 @@ class Loop:
         self._budget.set_elapsed(state["seconds"])
         self.context.equalities.load_state(state.get("equalities", {"tolerances": {}}))
         self._budget.nfail = state.get("nfail", 0)
+        self._budget.causes = Causes(state.get("causes", ()))
         self.context.has_info |= state.get("has_info", False)
         with self.arithmetic():
             self._best.load_state(state["best"])
@@ -227,7 +230,7 @@ class Loop:
             timeout=context.spec.timeout,
             in_lockstep=not context.is_as_completed,
         )
-        context.capacity = self.evaluator.capacity
+        context.evaluator, context.capacity = self.evaluator, self.evaluator.capacity
         self.ledger = Ledger(context, self.evaluator, self.search)
         self._noise_watch = NoiseWatch(context.space.dim, is_active=not context.is_noisy)
 
@@ -264,8 +267,7 @@ class Loop:
         if ledger.batches or not self.evaluator.is_local or self._observers.watch_every_iteration:
             return False
         # An engine keeps nothing of a call but its value.
-        needs_ledger = context.call_readers or context.has_info or context.functions.skips_errors
-        if needs_ledger or ledger.memory.is_active:
+        if context.call_readers or context.has_info or ledger.memory.is_active:
             return False
         before = self._budget.nit
         try:

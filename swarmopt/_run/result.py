@@ -44,6 +44,8 @@ class Result(OptimizeResult):
         Points evaluated.
     nfail
         Calls that failed, with ``on_error="skip"``.
+    failures
+        If calls failed, how many did for each cause, the commonest first.
     maxcv
         The largest constraint violation at ``x``.
     info
@@ -173,6 +175,9 @@ def conclude(budget: Budget, stop: str | None, status: int, advice: str, **found
         nfail=budget.nfail,
         **found,
     )
+    if budget.nfail:
+        result["failures"] = budget.causes.counts()
+        result["message"] += f" {budget.causes.summary(budget.nfail)}"
     return result
 
 

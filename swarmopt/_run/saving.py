@@ -16,7 +16,6 @@ from swarmopt._checkpoint.journal import Journal
 from swarmopt._checkpoint.store import Store
 from swarmopt._core.scores import Scores, signed
 from swarmopt._evaluators.ranks import whole
-from swarmopt._evaluators.tasks import Task
 from swarmopt._run import identity
 from swarmopt._run.loop import Loop
 from swarmopt.protocols import Array
@@ -203,12 +202,8 @@ class Saver:
             )
 
     def _score(self, point: Array) -> Scores:
-        evaluator = self._loop.evaluator
         with self._loop.arithmetic():
-            evaluator.submit(Task(-1, 0, point, with_gradients=False))
-            while not (completed := evaluator.completed()):
-                evaluator.wait(None)
-        return completed[0].scores
+            return self._loop.evaluator.score(point)
 
 
 def _first_changed(saved: Scores, present: Scores) -> str | None:

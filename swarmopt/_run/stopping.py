@@ -10,6 +10,7 @@ from typing import Any
 
 from swarmopt._core.space import Space
 from swarmopt._core.state import Stateful, keys
+from swarmopt._evaluators.causes import Causes
 from swarmopt._evaluators.team import Team
 from swarmopt._run.incumbent import Incumbent
 from swarmopt.protocols import Array
@@ -30,6 +31,7 @@ class Budget:
     nit: int = 0
     nfev: int = 0
     nfail: int = 0
+    causes: Causes = field(default_factory=Causes)
 
     def __post_init__(self) -> None:
         self.set_elapsed(0.0)

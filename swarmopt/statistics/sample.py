@@ -6,6 +6,7 @@ import numpy as np
 
 from swarmopt._core import digits, kinds
 from swarmopt._core.scores import signed
+from swarmopt._evaluators.interface import Serial
 from swarmopt._run.context import Context
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.result import Result
@@ -63,9 +64,10 @@ class Sample:
     def evaluate(self, points: Array) -> Array:
         """Return the objective's value for each row. ``nfev`` and the result take no notice.
 
-        A point outside the bounds is clipped, unless the boundary rule evaluates such points.
+        The calls go to the run's workers, and obey its ``timeout`` and ``on_error``. A point
+        outside the bounds is clipped, unless the boundary rule evaluates such points.
         """
-        context, space, functions = self._context, self._context.space, self._context.spec.functions
+        context, space = self._context, self._context.space
         points = kinds.like(np.atleast_2d(points), self.positions)
         if points.shape[1:] != (space.dim,):
             raise ValueError(
@@ -77,10 +79,11 @@ class Sample:
         seen, counted = view(points, space) if view else (None, None)
         if seen is None or counted is not None:
             seen = kinds.clip(points, *space.walls)
-        seen, size = space.snap(seen), functions.batch_limit(space.dim)
-        batches = (seen[first : first + size] for first in range(0, len(seen), size))
-        values = np.concatenate([functions.score(batch).values for batch in batches])
-        return np.asarray(signed(values, self.maximize))
+        evaluator = context.evaluator
+        # Other ranks may lack this callback, and these points are on the host.
+        if evaluator is None or context.team.size > 1 or context.spec.device is not None:
+            evaluator = Serial(context.spec.functions)
+        return np.asarray(signed(evaluator.score(space.snap(seen)).values, self.maximize))
 
 
 def require_objective(context: Context) -> None:

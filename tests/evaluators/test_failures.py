@@ -13,8 +13,10 @@ import numpy as np
 import pytest
 
 from swarmopt import MOPSO, PSO, Evaluation
+from swarmopt._evaluators.causes import cause_of, count_causes
 from swarmopt.policies import LBest
-from swarmopt.records import Checkpoint
+from swarmopt.records import Checkpoint, Recorder, read_record
+from swarmopt.statistics import Statistic
 from tests.evaluators.objectives import BOX, bits, bumpy, half_space, two_goals
 from tests.support import ends, name_of, run_python
 
@@ -207,3 +209,50 @@ def test_more_workers_than_one_wait_can_watch(monkeypatch):
     monkeypatch.setattr("swarmopt._evaluators.pool._MOST_PIPES_PER_WAIT", 2)
     results = [PSO(maxfev=60, rng=0, workers=n).optimize(bumpy, bounds=BOX) for n in (5, None)]
     assert bits(results[0]) == bits(results[1])
+
+
+def failing_in_three_ways(x):
+    if x[0] > 3:
+        raise ValueError(f"too hot at {x[0]}\nsecond line")
+    if x[0] < -3:
+        os.kill(os.getpid(), signal.SIGKILL)
+    return fragile(x)
+
+
+def test_a_run_counts_its_failures_by_cause_also_across_a_checkpoint(tmp_path):
+    recorder = Recorder(tmp_path / "runs.db", evaluations=True)
+    for maxfev in (40, 70):
+        pso = PSO(LBest(), maxfev=maxfev, workers=2, rng=0)
+        result, _ = skipping(
+            pso, failing_in_three_ways, checkpoint=tmp_path / "run.ckpt", callback=recorder
+        )
+    calls = read_record(tmp_path / "runs.db").evaluations
+    x = np.array([call.x for call in calls])
+    expected = {
+        "ValueError: too hot at #": (x[:, 0] > 3).sum(),
+        "A worker died with exit code -9, killed by SIGKILL.": (x[:, 0] < -3).sum(),
+        "ArithmeticError: diverged": ((abs(x[:, 0]) <= 3) & (x[:, 2] < -2)).sum(),
+    }
+    assert result.failures == expected == count_causes(call.error for call in calls)
+    assert f"{expected['ArithmeticError: diverged']} x ArithmeticError: diverged" in result.message
+    assert not any("swarmopt/_" in (call.error or "") for call in calls)
+
+
+@pytest.mark.parametrize("origin", ["", "on the worker with process id 7\n"])
+def test_the_cause_is_found_in_the_tracebacks_of_older_records(origin):
+    frames = 'Traceback (most recent call last):\n  File "a.py", line 1, in f\n    g()\n'
+    text = f"{origin}{frames}KeyError: 1\n\nDuring handling:\n\n{frames}OSError: torn\n  more"
+    assert cause_of(text) == "OSError: torn"
+
+
+def test_a_statistic_calls_the_objective_on_the_workers():
+    def where(x):
+        return float(os.getpid() == parent) + 0 * x[0]
+
+    parent = os.getpid()
+    for update in ("synchronous", "as_completed"):
+        watched = Statistic(lambda sample: sample.evaluate(sample.positions))
+        pso = PSO(LBest(), n_particles=5, maxfev=30, workers=2, update=update)
+        assert pso.optimize(where, bounds=BOX, callback=watched).nfev == 30
+        assert watched.values.size > 5
+        assert not watched.values.any()
