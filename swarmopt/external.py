@@ -2,36 +2,38 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
-import json
+import math
 import os
 import re
 import shlex
 import shutil
-import signal
 import subprocess
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from swarmopt._core import checks
-from swarmopt._core.evaluation import Evaluation
+from swarmopt._core import checks, process_groups
+from swarmopt._evaluators.causes import describe_exit
+from swarmopt._evaluators.failures import ExplainedError
+from swarmopt._programs import placeholders, values
+from swarmopt._programs.folder import Contents, inside, names_a_file, stamps
 
 __all__ = ["Command", "CommandError"]
 
-_FIELD = re.compile(r"(?<!\$)\{(\{)?([^\W\d][\w.-]*(?:\[\d+\])?|\d+)(?::([^{}\s]*))?\}(?(1)\})")
+_Path: TypeAlias = str | os.PathLike[str]
 _QUOTED_LINES = 10
-_TAIL_BYTES = 2**20
-_SECONDS_TO_DIE = 0.2
+_QUOTED_BYTES, _KEPT_BYTES = 2**16, 2**20
+_SECONDS_BETWEEN_LOOKS = 0.02
 
 
-class CommandError(RuntimeError):
-    """The program failed, or printed no value. The message quotes its last lines.
+class CommandError(ExplainedError):
+    """The program failed, or gave no value. The message has the cause, and then its last lines.
 
     Examples
     --------
@@ -47,8 +49,9 @@ class CommandError(RuntimeError):
 class Command:
     """Runs a program for each point, without a shell and in a scratch folder of its own.
 
-    The value is the last line of its output: a number, several for several objectives, or a JSON
-    object with the fields of an ``Evaluation``.
+    The value is the last line of its output: a number, or several for several objectives. The
+    output may also end in a JSON object with the key "value", and perhaps "constraints"; its other
+    keys become ``info``.
 
     Parameters
     ----------
@@ -61,7 +64,19 @@ class Command:
         ".template", or under the names that a dict maps them to.
     folder : path, optional
         Where relative paths start; by default the present directory. A word that names a file
-        there becomes its full path.
+        there, and none in the scratch folder, becomes its full path. If a call changes that file,
+        the run stops.
+    copy : path or iterable of path, optional
+        Files to copy into each scratch folder. Of a folder, the contents are copied.
+    output : path, optional
+        The file in the scratch folder that holds the value, if the program does not print it.
+    pattern : str, optional
+        A regular expression that finds the value. The groups of its last match are the numbers;
+        without groups, the number follows the match, perhaps after "=" or ":".
+    keep_failed : path, optional
+        A folder into which the scratch folder of each failed call is moved.
+    max_output : float, default 1e8
+        A program that prints more than this many bytes is ended, and the call fails.
 
     Examples
     --------
@@ -69,25 +84,48 @@ class Command:
     >>> square = Command([sys.executable, "-c", "print(({a} - 1) ** 2)"])
     >>> square({"a": 4.0})
     9.0
+    >>> report = "print('RMSE =', abs({a} - 1)); print('Done.')"
+    >>> Command([sys.executable, "-c", report], pattern="RMSE")({"a": 2.5})
+    1.5
     """
 
     def __init__(
         self,
         template: str | Sequence[str],
         *,
-        templates: Iterable[str | os.PathLike[str]] | Mapping[Any, str] = (),
-        folder: str | os.PathLike[str] = ".",
+        templates: Iterable[_Path] | Mapping[Any, str] = (),
+        folder: _Path = ".",
+        copy: _Path | Iterable[_Path] = (),
+        output: _Path | None = None,
+        pattern: str | re.Pattern[str] | None = None,
+        keep_failed: _Path | None = None,
+        max_output: float = 1e8,
     ) -> None:
         self.name = template if isinstance(template, str) else shlex.join(map(str, template))
-        self._timeout: float | None = None
         home = Path(folder).absolute()
-        self._inputs = _read_templates(templates, home)
-        self._words = [
-            str(home / word) if word not in self._inputs and _is_path(word, home) else word
-            for word in _split(template)
-        ]
+        self._timeout = math.inf
+        self._max_output = checks.real_number("max_output", max_output, above=0)
+        self._pattern = None if pattern is None else values.read_pattern(pattern)
+        self._output = None if output is None else inside("output", output)
+        if not isinstance(keep_failed, str | os.PathLike | None):
+            raise TypeError(f"keep_failed: got {keep_failed!r}; must be the path of a folder")
+        self._kept_in = None if keep_failed is None else (home / keep_failed).resolve()
+        self._contents = Contents(home, copy, templates, left_out=self._kept_in)
+        words = _split(template)
+        paths = {
+            word: str(home / word)
+            for word in words
+            if names_a_file(word, home)
+            and not (word in self._contents or os.path.normpath(word) == self._output)
+        }
+        self._words = [paths.get(word, word) for word in words]
+        self._shared = [paths[word] for word in words[1:] if paths.get(word, word) != word]
+        """The files that all calls share, although the user did not ask for that."""
         program = self._words[0]
-        if not (shutil.which(program) or _FIELD.search(program)):
+        is_installed = not os.path.dirname(program) and shutil.which(program)
+        self._is_in_scratch = program in self._contents and not is_installed
+        is_variable = placeholders.PLACEHOLDER.search(program)
+        if not (self._is_in_scratch or is_variable or shutil.which(program)):
             fault = "is not executable" if os.path.isfile(program) else "was not found"
             raise ValueError(f"command: the program {program!r} {fault}")
 
@@ -95,33 +133,30 @@ class Command:
         return f"Command({self.name!r})"
 
     def __call__(self, x: Any) -> Any:
-        """Run the program at one point, and return what it printed last."""
-        values = _by_name(x)
+        """Run the program at one point, and return its value."""
+        named = placeholders.values_by_name(x)
         words: list[str] = []
         for word in self._words:
-            is_all = word == "{x}" and not isinstance(x, Mapping)
-            words += map(str, np.ravel(x).tolist()) if is_all else [_filled(word, values)]
+            if word == "{x}" and not isinstance(x, Mapping):
+                words += map(str, np.ravel(x).tolist())
+            else:
+                words.append(placeholders.filled(word, named))
         with (
             tempfile.TemporaryDirectory(prefix="swarmopt-") as scratch,
-            tempfile.TemporaryFile() as output,
-            tempfile.TemporaryFile() as errors,
+            tempfile.TemporaryFile() as printed,
+            tempfile.TemporaryFile() as complaints,
         ):
-            for name, text in self._inputs.items():
-                (path := Path(scratch, name)).parent.mkdir(parents=True, exist_ok=True)
-                path.write_bytes(_filled(text, values).encode("utf-8", "surrogateescape"))
-            code = self._run(words, scratch, output, errors)
-            lines, complaints = _last_lines(output), _last_lines(errors)
-        if code == 0:
-            with contextlib.suppress(ValueError, TypeError, IndexError):
-                return _read_value(lines[-1])
-        fault = (
-            "printed no number in its last line" if code == 0 else f"ended with exit status {code}"
-        )
-        kind: type[Exception] = CommandError
-        if code is None:
-            kind, fault = TimeoutError, f"took longer than timeout={self._timeout} seconds"
-        quoted = "".join(f"\n  {line[:200]}" for line in lines + complaints) or " none"
-        raise kind(f"{shlex.join(words)} {fault}. Its last lines:{quoted}")
+            self._contents.write(Path(scratch), named, self._output)
+            before = stamps(self._shared)
+            kind, fault, is_cause = self._run(words, scratch, printed, complaints)
+            self._require_unchanged(before)
+            if fault is None:
+                try:
+                    return self._read_value(scratch, printed)
+                except values.NoValueError as error:
+                    fault = str(error)
+            message = _explained(words, fault, is_cause, printed, complaints)
+            raise kind(message + self._keep(scratch, words, printed, complaints))
 
     def with_timeout(self, seconds: float) -> Command:
         """Return the command with a limit for one call, which it keeps on any kind of worker."""
@@ -130,37 +165,94 @@ class Command:
         return limited
 
     def check_point(self, x: Any) -> None:
-        """Refuse a field that the variables of this point do not fill, before anything is run."""
-        for text in (*self._words, *self._inputs.values()):
-            _filled(text, _by_name(x))
+        """Refuse a placeholder that this point does not fill, and warn of an unused variable."""
+        texts = [("the command", word) for word in self._words]
+        texts += [(name, template.text) for name, template in self._contents.templates.items()]
+        for _, text in texts:
+            placeholders.filled(text, placeholders.values_by_name(x))
+        for doubt in placeholders.doubts(texts, x):
+            warnings.warn(f"command: {doubt}", UserWarning, stacklevel=2)
 
     def _run(
-        self, words: list[str], scratch: str, output: IO[bytes], errors: IO[bytes]
-    ) -> int | None:
-        # In a group of its own the program can be ended with its children, but misses Ctrl-C.
-        has_group = self._timeout is not None and hasattr(os, "killpg")
-        streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": errors}
-        process = subprocess.Popen(words, cwd=scratch, start_new_session=has_group, **streams)
+        self, words: list[str], scratch: str, printed: IO[bytes], complaints: IO[bytes]
+    ) -> tuple[type[Exception], str | None, bool]:
+        """Return an error's class, what went wrong if anything did, and whether that says all."""
+        if self._is_in_scratch:  # Windows would look for it in our own directory.
+            words = [os.path.join(scratch, words[0]), *words[1:]]
+        streams = {"stdin": subprocess.DEVNULL, "stdout": printed, "stderr": complaints}
+        with process_groups.program(words, scratch, **streams) as process:
+            started = time.monotonic()
+            while True:
+                code, seconds = process.poll(), time.monotonic() - started
+                size = sum(os.fstat(file.fileno()).st_size for file in (printed, complaints))
+                if size > self._max_output:
+                    limit = f"max_output={self._max_output:,.0f}".replace(",", "_")
+                    return CommandError, f"printed more than {limit} bytes", True
+                if code is not None:
+                    verb = "was" if code < 0 else "ended with"
+                    return CommandError, f"{verb} {describe_exit(code)}" if code else None, code < 0
+                if seconds > self._timeout:
+                    return TimeoutError, f"took longer than timeout={self._timeout} seconds", True
+                time.sleep(min(0.0005 + seconds / 20, _SECONDS_BETWEEN_LOOKS))
+
+    def _require_unchanged(self, before: dict[str, Any]) -> None:
+        after = stamps(self._shared)
+        for path in (path for path, stamp in before.items() if after.get(path) != stamp):
+            error = CommandError(
+                f"{path} changed during a call. All calls share this file, since the command names "
+                "it and it was there at the start, so one could read another's result. Delete it, "
+                "or name it in `copy` or `output`, and each call has its own. To share it on "
+                "purpose, write its full path."
+            )
+            error.is_fatal = True
+            raise error
+
+    def _read_value(self, scratch: str, printed: IO[bytes]) -> Any:
+        most = int(min(self._max_output, 2**62))
+        if self._output is None:
+            text = values.read_text(printed, most)
+        elif (path := Path(scratch, self._output)).is_file():
+            with path.open("rb") as file:
+                text = values.read_text(file, most)
+        else:
+            raise values.NoValueError(f"wrote no file {self._output}")
         try:
-            return process.wait(self._timeout)
-        except subprocess.TimeoutExpired:
-            return None
-        finally:
-            process.kill()
-            process.wait()
-            if has_group:
-                _end_group(process.pid)
+            if self._pattern is None:
+                return values.value_at_end(text)
+            return values.value_by_pattern(text, self._pattern)
+        except values.NoValueError as error:
+            if self._output is None:
+                raise
+            last = text.rstrip().rpartition("\n")[2][:80]
+            raise values.NoValueError(f"{error} ({self._output} ends in {last!r})") from None
+
+    def _keep(self, scratch: str, words: list[str], *streams: IO[bytes]) -> str:
+        """Keep a failed call's folder if that was asked for, and return a sentence about it."""
+        if self._kept_in is None:
+            return ""
+        kept = self._kept_in / Path(scratch).name.replace("swarmopt", "call")
+        try:
+            self._kept_in.mkdir(parents=True, exist_ok=True)
+            shutil.move(scratch, kept)
+            (kept / "call.command").write_text(f"{shlex.join(words)}\n", "utf-8")
+            for name, stream in zip(("call.stdout", "call.stderr"), streams, strict=True):
+                (kept / name).write_text(values.read_text(stream, _KEPT_BYTES), "utf-8")
+        except OSError as error:
+            return f"\nIts folder could not be kept: {error}"
+        return f"\nIts folder is kept as {kept}"
 
 
-def _end_group(leader: int) -> None:
-    """Kill what a program left running, and let it go before its folder is removed."""
-    # The dead stay in the group until the system collects them, so the wait needs an end.
-    deadline = time.monotonic() + _SECONDS_TO_DIE
-    with contextlib.suppress(OSError):
-        os.killpg(leader, signal.SIGKILL)
-        while time.monotonic() < deadline:
-            time.sleep(0.002)
-            os.killpg(leader, 0)
+def _explained(words: list[str], fault: str, is_cause: bool, *streams: IO[bytes]) -> str:
+    """Return the cause, which is mostly the program's last line, and then the details."""
+    lines = []
+    for stream in streams:
+        text = values.read_text(stream, _QUOTED_BYTES)
+        lines += [line.strip()[:200] for line in text.split("\n") if line.strip()][-_QUOTED_LINES:]
+    cause = fault.removeprefix("was ").removeprefix("ended with ")
+    if lines and not is_cause:
+        cause = f"{lines[-1][:120]} ({cause})"
+    quoted = "".join(f"\n  {line}" for line in lines) or " none"
+    return f"{cause}\n{shlex.join(words)} {fault}. Its last lines:{quoted}"
 
 
 def _split(template: str | Sequence[str]) -> list[str]:
@@ -177,61 +269,3 @@ def _split(template: str | Sequence[str]) -> list[str]:
     if not words:
         raise ValueError(f"command: got {template!r}; must name a program")
     return words
-
-
-def _is_path(word: str, home: Path) -> bool:
-    return os.path.isfile(home / word) or ("/" in word.lstrip("/") and os.path.isdir(home / word))
-
-
-def _read_templates(given: Any, home: Path) -> dict[str, str]:
-    if not isinstance(given, Mapping):
-        paths = [given] if isinstance(given, str | os.PathLike) else given
-        given = {path: Path(path).name.removesuffix(".template") for path in paths}
-    for name in given.values():
-        if Path(name).is_absolute() or ".." in Path(name).parts:
-            raise ValueError(
-                f"templates: got the name {name!r}; must lie inside the scratch folder"
-            )
-    # As bytes, so that the encoding and the line ends stay as they are.
-    return {
-        str(name): (home / path).read_bytes().decode("utf-8", "surrogateescape")
-        for path, name in given.items()
-    }
-
-
-def _by_name(x: Any) -> dict[str, Any]:
-    if isinstance(x, Mapping):
-        return dict(x)
-    numbers = np.ravel(x).tolist()
-    named = {key: value for i, value in enumerate(numbers) for key in (f"x[{i}]", str(i))}
-    return named | {"x": " ".join(map(str, numbers))}
-
-
-def _filled(text: str, values: dict[str, Any]) -> str:
-    def fill(field: re.Match[str]) -> str:
-        is_escaped, name, style = field.groups()
-        if is_escaped:
-            return field[0][1:-1]
-        if name not in values:
-            raise ValueError(
-                f"command: {field[0]} names no variable{checks.suggestion(name, values)}; "
-                f"for that very text, write {{{field[0]}}}"
-            )
-        return format(values[name], style) if style else str(values[name])
-
-    return _FIELD.sub(fill, text)
-
-
-def _last_lines(file: IO[bytes]) -> list[str]:
-    file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
-    lines = file.read().decode("utf-8-sig", "replace").splitlines()
-    return [line.strip() for line in lines if line.strip()][-_QUOTED_LINES:]
-
-
-def _read_value(line: str) -> Any:
-    if line.startswith("{"):
-        return Evaluation(**json.loads(line))
-    # Fortran writes 1.0D+00. A comma parts numbers only before a space, as 1,5 may mean 1.5.
-    words = re.split(r",?\s+", re.sub(r"(?<=[\d.])[dD](?=[-+]?\d)", "e", line).strip("[]"))
-    numbers = list(map(float, words))
-    return numbers[0] if len(numbers) == 1 else numbers

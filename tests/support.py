@@ -110,3 +110,11 @@ def ends(pid):
             return True
         time.sleep(0.01)
     return False
+
+
+def eventually(condition, seconds=60):
+    """Return whether the condition comes true."""
+    until = time.monotonic() + seconds
+    while not (is_true := condition()) and time.monotonic() < until:
+        time.sleep(0.01)
+    return is_true

@@ -17,9 +17,8 @@ class RemoteTraceback(Exception):
 class ExplainedError(RuntimeError):
     """A failed call whose message begins with the cause, so that its class adds nothing."""
 
-
-class FatalError(Exception):
-    """An error that ends the run even with ``on_error="skip"``, since other calls are affected."""
+    is_fatal = False
+    """Whether it ends the run even with ``on_error="skip"``, since other calls are affected."""
 
 
 class Failure:

@@ -19,6 +19,8 @@ from swarmopt.runfiles.parts import Builder, find_class
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.variables import read_point, read_variables
 
+_OF_PROGRAMS = ("templates", "copy", "output", "pattern", "keep_failed", "max_output")
+
 
 def read_objective(given: Any, dim: int | None, folder: Path | None, variables: Any = None) -> Any:
     """Return a problem of the suite, an expression, or an object from a Python file."""
@@ -81,21 +83,33 @@ def read_named(settings: Settings) -> dict[str, Any] | None:
 
 
 def _objective(settings: Settings, dim: int | None, variables: Any) -> Any:
-    if "templates" in settings and "program" not in settings:
-        raise ValueError("templates: has no use without a program, given as command")
     if "program" in settings:
         if "objective" in settings:
             raise ValueError("objective: got a command too; give only one of them")
-        with settings.blame("program"):
-            home = settings.folder("templates" if "templates" in settings else "program").absolute()
-            templates = [home / str(each) for each in settings.items("templates")]
-            line, folder = settings.written()["program"], settings.folder("program")
-            return Command(line, templates=templates, folder=folder)
+        return _program(settings)
+    for name in _OF_PROGRAMS:
+        if name in settings:
+            raise ValueError(f"{name}: has no use without a program, given as command")
     if "objective" not in settings:
         return None
     with settings.blame("objective"):
         given = settings.written()["objective"]
         return read_objective(given, dim, settings.folder("objective"), variables)
+
+
+def _program(settings: Settings) -> Command:
+    options = settings.given(("output", "pattern", "keep_failed", "max_output"))
+    if "keep_failed" in options:
+        options["keep_failed"] = options["keep_failed"].absolute()
+    for name in {"templates", "copy"}.intersection(settings):
+        home = settings.folder(name).absolute()
+        options[name] = [home / str(each).replace("\\", "/") for each in settings.items(name)]
+    try:
+        return Command(settings.written()["program"], folder=settings.folder("program"), **options)
+    except (ValueError, TypeError) as error:
+        name = str(error).partition(":")[0]
+        with settings.blame(name if name in options else "program"):
+            raise
 
 
 def read_space(settings: Settings) -> tuple[int | None, list[Any] | None, Any]:

@@ -39,6 +39,11 @@ _OBJECTIVE = (
     Key("objective", "str", "A problem of the suite, an expression, or file.py:function."),
     Key("program", "str", "A program as the objective, such as './sim {rate}'; no shell is used."),
     Key("templates", "list[Path]", "An input file to fill in for each call of that program."),
+    Key("copy", "list[Path]", "A file, or a folder's contents, to copy for each of its calls."),
+    Key("output", "str", "The file from which to read its value, if it does not print that."),
+    Key("pattern", "str", "A regular expression that finds its value, such as 'RMSE = (.*)'."),
+    Key("keep_failed", "Path", "A folder in which to keep the files of each call that fails."),
+    Key("max_output", "float", "The most bytes that one call may print (default 1e8)."),
     Key(
         "variables",
         "list[str]",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import os
 import re
@@ -13,15 +12,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeAlias
 
+from swarmopt._core.encodings import marked_encoding, wide_encoding
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8"),
-    (codecs.BOM_UTF32_LE, "utf-32"),  # It begins like UTF-16's, so it must come first.
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _CONTROLS = "".join(map(chr, range(1, 9)))
@@ -86,8 +80,7 @@ def _decode(path: PathLike, encoding: str | None) -> Iterator[str]:
     data = Path(path).read_bytes()
     if data.startswith(_WORKBOOKS):
         raise ValueError(f"{path}: is a workbook or an archive, not text; save it as CSV")
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    known = marked or encoding or _wide_encoding(data)
+    known = marked_encoding(data) or encoding or wide_encoding(data)
     errors = "strict" if known else "surrogateescape"
     try:
         stream = io.TextIOWrapper(io.BytesIO(data), known or "utf-8", errors, newline="")
@@ -109,14 +102,6 @@ def _holds_any(text: str, characters: str) -> bool:
 def fold(word: str) -> str:
     """Return what is left of a name without its case, spaces, hyphens and underscores."""
     return re.sub(r"[-_\s]", "", unicodedata.normalize("NFKC", word)).casefold()
-
-
-def _wide_encoding(data: bytes) -> str | None:
-    """Recognise UTF-16 without a mark by the zero half of each Latin character."""
-    for name, halves in (("utf-16-le", data[1:400:2]), ("utf-16-be", data[0:400:2])):
-        if 2 * halves.count(0) > len(halves):
-            return name
-    return None
 
 
 def _plain_lines(text: str) -> str:
