@@ -6,7 +6,10 @@ for a variable with a step. A *number* is the variable's own value, but still a 
 
 from __future__ import annotations
 
+import contextlib
 import copy
+import functools
+import itertools
 import math
 import numbers
 import reprlib
@@ -19,6 +22,8 @@ import numpy as np
 from swarmopt._core import checks
 from swarmopt._core.aliases import Array
 from swarmopt._core.steps import FINEST, Steps
+
+_MOST_OPTIONS = 10**6
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,7 +91,7 @@ class Choice:
     Parameters
     ----------
     options : sequence
-        Any objects, all different. The objective gets the object itself.
+        Any objects, all different, and at most a million. The objective gets the object itself.
 
     Examples
     --------
@@ -100,8 +105,15 @@ class Choice:
         if isinstance(self.options, Iterable) and not isinstance(self.options, str | bytes):
             # A set of strings has another order in every process, which no checkpoint survives.
             is_set = isinstance(self.options, set | frozenset)
-            options = sorted(self.options, key=repr) if is_set else self.options
-            object.__setattr__(self, "options", tuple(options))
+            options = tuple(itertools.islice(self.options, _MOST_OPTIONS + 1))
+            if len(options) > _MOST_OPTIONS:
+                raise ValueError(
+                    f"options: got {reprlib.repr(self.options)}; must be at most a million. "
+                    "For a range of numbers, use Integer or Real, perhaps with a step"
+                )
+            object.__setattr__(
+                self, "options", tuple(sorted(options, key=repr)) if is_set else options
+            )
 
 
 Variable: TypeAlias = Real | Integer | Choice
@@ -232,9 +244,7 @@ class Coding:
         columns = [
             c.astype(int if w else float) for c, w in zip(values.T, self._is_int, strict=True)
         ]
-        for column, options in self.options.items():
-            is_plain = len(set(map(type, options))) == 1 and np.isscalar(options[0])
-            table = np.array(options) if is_plain else np.fromiter(options, object)
+        for column, table in self._tables.items():
             columns[column] = table[columns[column]]
         return dict(zip(self.names, columns, strict=True))
 
@@ -272,10 +282,27 @@ class Coding:
         rows = [self.read(f"{argument}[{i}]", each, strict=strict) for i, each in enumerate(points)]
         return np.reshape(rows, (-1, len(self.variables)))
 
+    @functools.cached_property
+    def _tables(self) -> dict[int, Array]:
+        tables = {}
+        for column, options in self.options.items():
+            is_plain = len(set(map(type, options))) == 1 and np.isscalar(options[0])
+            tables[column] = np.array(options) if is_plain else np.fromiter(options, object)
+        return tables
+
+    @functools.cached_property
+    def _places(self) -> dict[tuple[int, Any], list[int]]:
+        """The options that a value may equal, by column and ``_hashable``."""
+        places: dict[tuple[int, Any], list[int]] = {}
+        for column, options in self.options.items():
+            for place, option in enumerate(options):
+                places.setdefault((column, _hashable(option)), []).append(place)
+        return places
+
     def _number(self, label: str, column: int, value: Any, strict: bool) -> float:
         if column in self.options:
             options = self.options[column]
-            place = _place_of(value, options)
+            place = _place_of(value, options, self._places.get((column, _hashable(value)), []))
             if place < 0 and strict:
                 raise ValueError(f"{label}: got {value!r}; must be one of {reprlib.repr(options)}")
             return place
@@ -297,19 +324,37 @@ def _exp(power: float) -> float:
     return math.exp(min(power, 709.0))
 
 
-def _place_of(value: Any, options: Sequence[Any]) -> int:
+def _place_of(value: Any, options: Sequence[Any], likely: list[int]) -> int:
     """Prefer the same object, then the same type: 1, 1.0 and True are equal."""
     value = value.item() if isinstance(value, np.generic) else value
-    matches = [
-        (option is not value, type(option) is not type(value), place)
-        for place, option in enumerate(options)
-        if option is value or _are_equal(option, value)
-    ]
+    for places in (likely, range(len(options))):
+        matches = [
+            (options[place] is not value, type(options[place]) is not type(value), place)
+            for place in places
+            if options[place] is value or _are_equal(options[place], value)
+        ]
+        if matches:
+            return min(matches)[2]
     # A record, or a table, has only the text of an option, or a list for a tuple.
     as_text = [str(list(each) if isinstance(each, tuple) else each) for each in options]
-    if not matches and isinstance(value, str | list) and as_text.count(str(value)) == 1:
+    if isinstance(value, str | list) and as_text.count(str(value)) == 1:
         return as_text.index(str(value))
-    return min(matches)[2] if matches else -1
+    return -1
+
+
+def _hashable(option: Any) -> Any:
+    """Return a key that equal options share."""
+    if isinstance(option, np.ndarray):
+        return _hashable(option.tolist())
+    if isinstance(option, list | tuple):
+        return tuple(map(_hashable, option))
+    if isinstance(option, Mapping):
+        return frozenset((key, _hashable(item)) for key, item in option.items())
+    if isinstance(option, set):
+        return frozenset(option)
+    with contextlib.suppress(TypeError):
+        return hash(option)
+    return _hashable(getattr(option, "__dict__", None))
 
 
 def _are_equal(one: Any, other: Any) -> bool:
@@ -354,9 +399,12 @@ def _checked(label: str, given: Any) -> Variable:
             raise ValueError(
                 f"{label}: got the options {options!r}; must be a list of at least one"
             )
-        for place, option in enumerate(options):
-            if any(type(o) is type(option) and _are_equal(o, option) for o in options[:place]):
+        seen: dict[Any, list[Any]] = {}
+        for option in options:
+            alike = seen.setdefault(_hashable(option), [])
+            if any(type(o) is type(option) and _are_equal(o, option) for o in alike):
                 raise ValueError(f"{label}: got the option {option!r} twice; all must differ")
+            alike.append(option)
         return given
     is_pair = isinstance(given, list | tuple | np.ndarray) and len(given) == 2
     variable = Real(*given) if is_pair else given

@@ -25,12 +25,13 @@ def key_of(point: Array) -> bytes:
 
 
 class Memory:
-    """Scores by point. With ``keeps_all`` it notes every call of the run."""
+    """Scores by point. With ``keeps_all`` and any discrete variable, it notes every call."""
 
     def __init__(self, space: Space, *, keeps_all: bool) -> None:
         self._space = space
         self._ranges = space.whole_ranges() if keeps_all else None
-        self.keeps_all = self._ranges is not None
+        is_whole = space.coding is not None and space.coding.is_whole.any()
+        self.keeps_all = keeps_all and bool(is_whole or len(space.integers))
         self._size = math.prod(high - low + 1 for low, high in self._ranges or [(0, math.inf)])
         self._rows: dict[bytes, tuple[Scores, int]] = {}
         self._scanned = 0

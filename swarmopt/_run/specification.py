@@ -44,9 +44,12 @@ class Specification:
 
     @property
     def avoids_repeats(self) -> bool:
-        """Whether no point of a discrete space is to be evaluated twice."""
-        wishes = getattr(self.settings.policy, "avoids_repeats", False)
-        return bool(wishes and not (self.arguments.noisy or self.arguments.n_optima))
+        """Whether no point is evaluated twice if some variables are discrete.
+
+        A velocity policy on its own runs as published, with every evaluation that this implies.
+        """
+        needs_repeats = self.arguments.noisy or self.arguments.n_optima
+        return protocols.is_strategy(self.settings.policy) and not needs_repeats
 
     def options(self) -> Iterator[tuple[Option, Any]]:
         """Yield each declared option with its value."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import functools
 import inspect
+import numbers
+import reprlib
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from swarmopt._core.bounds import require_ordered
 from swarmopt._core.calls import UserFunction
 from swarmopt._core.scores import Columns
 from swarmopt._core.variables import Coding
-from swarmopt.constraints.functions import ConstraintFunction, Product
+from swarmopt.constraints.functions import ConstraintFunction, OnOptions, Product
 from swarmopt.protocols import Array, ConstraintForm, Layout
 
 _DICT_KEYS = ("type", "fun", "jac", "args")
@@ -93,9 +95,15 @@ class ConstraintSet:
 
     def use_coding(self, coding: Coding | None) -> None:
         """Show the user's functions the variables as the objective sees them; a matrix, numbers."""
-        for each in self.ranges if coding else ():
-            is_users = isinstance(each.function, ConstraintFunction)
-            each.function.coding = coding if is_users else coding and coding.without_names()
+        if coding is None:
+            return
+        for each in self.ranges:
+            if isinstance(each.function, ConstraintFunction):
+                each.function.coding = coding
+                continue
+            each.function.coding = coding.without_names()
+            if tables := _option_values(each, coding):
+                each.function.function = OnOptions(each.function.function, tables)
 
     def answers_at(self, point: Array, *, everything: bool = False) -> list[Any]:
         """Call the constraints that take one point, or all. None stands for one left uncalled."""
@@ -117,6 +125,23 @@ class ConstraintSet:
         residuals = np.ascontiguousarray(np.concatenate(blocks, axis=1))
         with np.errstate(over="ignore"):
             return self.columns.excess(residuals).sum(axis=1), residuals, self.columns
+
+
+def _option_values(constraint: Range, coding: Coding) -> dict[int, Array]:
+    """Return the options of each choice on which a matrix or a ``Bounds`` bears."""
+    if isinstance(product := constraint.function.function, Product):
+        is_used = np.ravel(abs(product.matrix).sum(axis=0)) > 0
+    else:
+        is_used = np.isfinite(constraint.lower) | np.isfinite(constraint.upper)
+    is_used = np.resize(is_used, len(coding.labels))
+    used = {column: options for column, options in coding.options.items() if is_used[column]}
+    for column, options in used.items():
+        if not all(isinstance(option, numbers.Real | np.bool_) for option in options):
+            raise ValueError(
+                f"{constraint.function.name}: bears on {coding.labels[column]}, whose options "
+                f"{reprlib.repr(options)} are not all numbers; write the constraint as a function"
+            )
+    return {column: np.array(options, dtype=float) for column, options in used.items()}
 
 
 def gather_constraints(

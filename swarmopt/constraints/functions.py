@@ -70,3 +70,17 @@ class Product:
             matrix = matrix.toarray()
         with np.errstate(over="ignore", invalid="ignore"):
             return np.matmul(matrix, points[..., None])[..., 0]
+
+
+@dataclass(frozen=True, eq=False)
+class OnOptions:
+    """A function of rows of numbers that gets each choice's option in place of its index."""
+
+    function: Any
+    options: dict[int, Array]
+
+    def __call__(self, points: Array) -> Any:
+        """Return the function's results for a batch, which is the caller's own copy."""
+        for column, values in self.options.items():
+            points[:, column] = values[points[:, column].astype(int)]
+        return self.function(points)
