@@ -218,5 +218,5 @@ def test_a_run_continues_from_a_checkpoint(cut, tmp_path):
 
     for maxfev in (cut, 300):
         result = small(maxfev=maxfev).optimize(counted, checkpoint=tmp_path / "run", **HARD)
-    assert len(calls) == 300
+    assert len(calls) == 301  # Resuming checks one point.
     assert result.x.tolist() == small(maxfev=300).optimize(two_wells, **HARD).x.tolist()

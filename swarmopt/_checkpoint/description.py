@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt._core.calls import UserFunction
 from swarmopt._core.state import is_frozen
 
 _SHOWN_NUMBERS = 6
@@ -48,14 +47,6 @@ def describe(value: Any, depth: int = 0, *, is_setting: bool = False) -> str:
     shown = (f"{name}={inner(item)}" for name, item in _traits(value, is_setting).items())
     kind = vars(type(value)).get("stored_name", type(value).__name__)
     return f"{kind}({', '.join(shown)})"
-
-
-def describe_call(call: UserFunction | None) -> str:
-    """Name a user's function with its arguments."""
-    if call is None:
-        return "None"
-    extras = [describe(extra) for extra in (call.args, call.kwargs) if extra]
-    return " with ".join([describe(call.function), *extras])
 
 
 def _function(function: Any) -> str:

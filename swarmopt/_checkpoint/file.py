@@ -58,6 +58,17 @@ def write(path: Path, contents: Contents) -> None:
         os.fsync(file.fileno())
         file.close()
         _replace(file.name, path)
+    _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Put the new name on the disk, before the journal is deleted. Not every system can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _replace(draft: str, path: Path) -> None:

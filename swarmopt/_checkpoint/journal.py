@@ -40,7 +40,10 @@ class Journal:
         ]
         with contextlib.suppress(OSError):
             self._file = self._file or self._path.open("ab", buffering=0)
-            self._file.write(f"{json.dumps([save_id, call, arrays])}\n".encode())
+            # It begins with a line end too, lest it continue a line that a full disk has torn.
+            line = memoryview(f"\n{json.dumps([save_id, call, arrays])}\n".encode())
+            while line:
+                line = line[self._file.write(line) :]
             if time.monotonic() > self._synced_at + _SECONDS_BETWEEN_SYNCS:
                 os.fsync(self._file.fileno())
                 self._synced_at = time.monotonic()

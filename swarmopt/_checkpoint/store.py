@@ -46,8 +46,8 @@ class Checkpoint(Options):
         check=as_given(checks.real_number, minimum=0),
     )
     check_functions: bool = option(
-        "If the code or the data of the objective or a constraint has changed, call them once "
-        "more at the best point, and refuse the file if the answer differs.",
+        "Before continuing, call the objective and the constraints at the best point, and refuse "
+        "the file if their values have changed.",
         True,
         check=among(False, True),
     )

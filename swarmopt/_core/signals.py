@@ -1,4 +1,4 @@
-"""Holding back SIGINT and SIGTERM until the run's state is whole."""
+"""Holding back SIGINT, SIGTERM and SIGHUP until the run's state is whole."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from typing import Any
 # A terminal and a launcher may each deliver the same Ctrl-C; only a later one is impatience.
 _ECHO_SECONDS = 1.0
 _SIGTERM = {signal.SIGTERM}
+_ENDING = [signal.Signals[name] for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 class SignalGuard:
@@ -42,10 +43,10 @@ class SignalGuard:
 
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
-        """Handle the signals. Afterwards a SIGTERM goes on to whoever handled it before."""
+        """Handle the signals. Afterwards SIGTERM or SIGHUP goes on to whoever handled it before."""
         previous = {}
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in (signal.SIGINT, *_ENDING):
                 if (before := signal.getsignal(number)) not in (None, signal.SIG_IGN):
                     previous[number] = signal.signal(number, _Handler(self, before))
         try:
@@ -53,8 +54,9 @@ class SignalGuard:
         finally:
             for number, handler in previous.items():
                 signal.signal(number, handler)
-            if signal.SIGTERM in self.caught:
-                signal.raise_signal(signal.SIGTERM)
+            for number in _ENDING:
+                if number in self.caught:
+                    signal.raise_signal(number)
 
     def note(self, number: int) -> None:
         """Take a signal."""
@@ -90,7 +92,7 @@ def _leave_forked_children_unguarded() -> None:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGTERM)
 
     def restore() -> None:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in (signal.SIGINT, *_ENDING):
             while isinstance(handler := signal.getsignal(number), _Handler):
                 signal.signal(number, handler.before)
         unblock()

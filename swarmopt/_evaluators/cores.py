@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import contextlib
-import ctypes
 import os
 import sys
 import threading
 from collections.abc import Iterator
-from pathlib import Path
 
 _VARIABLES = (
     "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS",
@@ -52,23 +50,6 @@ def limit_loaded_libraries(threads: int) -> None:
     _environment = threading.Lock()  # It was held at the fork.
     if torch := sys.modules.get("torch"):
         torch.set_num_threads(threads)
-    try:
-        from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
-    except ImportError:
-        _limit_openblas(threads)
-    else:
-        threadpool_limits(threads)
+    from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
-
-def _limit_openblas(threads: int) -> None:
-    """Reach the BLAS of NumPy's and SciPy's wheels on Linux, where Python forks by default."""
-    with contextlib.suppress(OSError):
-        lines = Path("/proc/self/maps").read_text().splitlines()
-        for path in {line.split(maxsplit=5)[-1] for line in lines if "openblas" in line}:
-            library = ctypes.CDLL(path)
-            for prefix in ("", "scipy_"):
-                for suffix in ("", "64_"):
-                    if setter := getattr(
-                        library, f"{prefix}openblas_set_num_threads{suffix}", None
-                    ):
-                        setter(threads)
+    threadpool_limits(threads)

@@ -7,6 +7,7 @@ a worker without them is sent again, with them. Threads find them here, and noth
 from __future__ import annotations
 
 import concurrent.futures
+import contextlib
 import functools
 import itertools
 import multiprocessing.pool
@@ -16,10 +17,19 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
+from swarmopt._core import process_groups
 from swarmopt._evaluators.cores import available_cores
 from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
-from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, died, pack, reseed, unpack
+from swarmopt._evaluators.tasks import (
+    Outcome,
+    Task,
+    WorkerLostError,
+    died,
+    for_this_worker,
+    pack,
+    unpack,
+)
 from swarmopt._evaluators.workers import Workers
 
 _Request: TypeAlias = tuple[int, str, bytes | None, Task]
@@ -50,6 +60,10 @@ class Executor(Workers):
         sizes = (getattr(owner, name, None) for name in ("_max_workers", "_processes"))
         self.size = next((size for size in sizes if isinstance(size, int)), available_cores())
         self.has_known_size = not isinstance(self._channel, _Map)
+        threads = concurrent.futures.ThreadPoolExecutor | multiprocessing.pool.ThreadPool
+        self.has_copies = not isinstance(owner, threads)
+        processes = concurrent.futures.ProcessPoolExecutor | multiprocessing.pool.Pool
+        self._shares_files = isinstance(owner, processes)
         self._numbers = itertools.count()
         self._sent: dict[int, Task] = {}
         self._with_functions: set[int] = set()
@@ -58,13 +72,14 @@ class Executor(Workers):
         _running_here[self._name] = os.getpid(), self.functions
 
     def close(self) -> None:
-        """Cancel what has not begun, and forget the functions."""
+        """Cancel what has not begun, end our threads' programs, and forget the functions."""
         self._channel.close()
+        process_groups.end_programs_of(self._name)
         del _running_here[self._name]
 
     @functools.cached_property
     def _packed(self) -> bytes:
-        return pack(self.functions)
+        return pack(self.functions, shares_files=self._shares_files)
 
     @property
     def _is_busy(self) -> bool:
@@ -78,7 +93,7 @@ class Executor(Workers):
         while self._returned and len(self._with_functions) < self.size:
             self._with_functions.add(self._send(self._returned.pop(0), self._packed))
         while self._queue:
-            self._send(self._queue.popleft(), None)
+            self._send(self._next_task(), None)
         for number, outcome in self._channel.receive(seconds):
             task = self._sent.pop(number)
             if number in self._with_functions:  # One more worker has them now.
@@ -101,7 +116,7 @@ def _answer(request: _Request) -> _Reply:
     number, name, packed, task = request
     owner, inherited = _running_here.get(name, (os.getpid(), None))
     if inherited is not None and owner != os.getpid():  # This worker was forked during the run.
-        _running_here[name] = os.getpid(), reseed(inherited)
+        _running_here[name] = os.getpid(), for_this_worker(inherited)
     functions = inherited or _received.get(name)
     if functions is None:
         if packed is None:
@@ -109,7 +124,8 @@ def _answer(request: _Request) -> _Reply:
         functions = _received[name] = unpack(packed)
         for oldest in list(_received)[:-_MOST_KEPT]:  # Nobody tells a worker that a run is over.
             _received.pop(oldest, None)
-    return number, task.perform(functions)
+    with process_groups.owned_by(name):
+        return number, task.perform(functions)
 
 
 class _Map:
@@ -129,8 +145,11 @@ class _Map:
     def receive(self, seconds: float) -> Iterator[_Reply]:
         if not self._owed:
             requests, self._waiting, self._owed = self._waiting, [], len(self._waiting)
-            self._replies = iter(self._function(_answer, requests))
-        if (reply := next(self._replies, None)) is None:
+            with _as_lost_workers():
+                self._replies = iter(self._function(_answer, requests))
+        with _as_lost_workers():
+            reply = next(self._replies, None)
+        if reply is None:
             raise ValueError(
                 f"workers: {self._function!r} returned {self._owed} results too few; "
                 "it must work like map(function, items)"
@@ -146,7 +165,7 @@ class _Futures:
     """A ``concurrent.futures`` executor."""
 
     def __init__(self, owner: Any) -> None:
-        self._owner = owner
+        self._owner, self._is_closed = owner, False
         self._pending: set[concurrent.futures.Future[_Reply]] = set()
         self._finished: queue.SimpleQueue[concurrent.futures.Future[_Reply]] = queue.SimpleQueue()
 
@@ -155,7 +174,8 @@ class _Futures:
         return bool(self._pending)
 
     def send(self, request: _Request) -> None:
-        future = self._start(request)
+        with _as_lost_workers():
+            future = self._start(request)
         self._pending.add(future)
         future.add_done_callback(self._finished.put)
 
@@ -164,23 +184,21 @@ class _Futures:
             future = self._finished.get(timeout=seconds)
             while True:
                 self._pending.remove(future)
-                if not future.cancelled():
-                    yield future.result()
+                if not (future.cancelled() and self._is_closed):
+                    with _as_lost_workers():
+                        reply = future.result()
+                    yield reply
                 future = self._finished.get_nowait()
         except queue.Empty:
             self._check_workers()
-        except concurrent.futures.BrokenExecutor as error:
-            raise _broken(error) from error
 
     def close(self) -> None:
+        self._is_closed = True
         for future in self._pending:
             future.cancel()
 
     def _start(self, request: _Request) -> Any:
-        try:
-            return self._owner.submit(_answer, request)
-        except concurrent.futures.BrokenExecutor as error:
-            raise _broken(error) from error
+        return self._owner.submit(_answer, request)
 
     def _check_workers(self) -> None:
         """An executor reports a death by itself."""
@@ -200,10 +218,24 @@ class _PoolFutures(_Futures):
         return future
 
     def _check_workers(self) -> None:
+        if self._owner._state == multiprocessing.pool.TERMINATE:
+            raise WorkerLostError("The pool was terminated.")
         self._processes.update(self._owner._pool)
         if codes := [process.exitcode for process in self._processes if process.exitcode]:
             raise WorkerLostError(died(codes[0]))
 
 
-def _broken(error: Exception) -> WorkerLostError:
-    return WorkerLostError(f"A worker died, and the executor is broken ({error}).")
+@contextlib.contextmanager
+def _as_lost_workers() -> Iterator[None]:
+    """The objective's own errors come as outcomes, so any here are those of the workers' owner."""
+    try:
+        yield
+    except concurrent.futures.BrokenExecutor as error:
+        raise WorkerLostError(f"A worker died, and the executor is broken ({error}).") from error
+    except concurrent.futures.CancelledError as error:
+        raise WorkerLostError("The executor has cancelled the run's calls.") from error
+    except (RuntimeError, ValueError) as error:
+        # The standard library has no class for these.
+        if not str(error).startswith(("cannot schedule new futures", "Pool not running")):
+            raise
+        raise WorkerLostError(f"The workers were shut down ({error}).") from error

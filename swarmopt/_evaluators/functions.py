@@ -13,7 +13,8 @@ import numpy as np
 from swarmopt._core.calls import UserFunction
 from swarmopt._core.evaluation import Extra
 from swarmopt._core.scores import Columns, Scores, Senses, signed
-from swarmopt._evaluators.failures import Failure, FatalError, failed
+from swarmopt._evaluators.failures import ExplainedError, Failure, failed
+from swarmopt._evaluators.generators import Generators
 from swarmopt.constraints.forms import ConstraintSet
 from swarmopt.protocols import Array
 
@@ -43,6 +44,8 @@ class Functions:
     skips_errors: bool = False
     compiled_batch: Callable[[Array], Array] | None = None
     """A faster way to call a one-point objective on a whole batch."""
+    generators: Generators | None = None
+    """Only a worker process's copy has them."""
     _answered: tuple[Array, Scores] | None = None
     """Points that an engine has paid for, and whose scores the loop is about to ask for."""
 
@@ -142,8 +145,8 @@ class Functions:
         return self.constraints_first and self.constraints is not None
 
     def _skips(self, error: BaseException) -> bool:
-        is_ordinary = isinstance(error, Exception) and not isinstance(error, FatalError)
-        return self.skips_errors and is_ordinary
+        is_fatal = isinstance(error, ExplainedError) and error.is_fatal
+        return self.skips_errors and isinstance(error, Exception) and not is_fatal
 
     def _signed(self, numbers: Any) -> Any:
         return signed(numbers, self.maximize)

@@ -15,18 +15,26 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from swarmopt._core import process_groups
 from swarmopt._evaluators import cores
 from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
-from swarmopt._evaluators.tasks import Outcome, Task, WorkerLostError, died, pack, reseed, unpack
+from swarmopt._evaluators.tasks import (
+    Outcome,
+    Task,
+    WorkerLostError,
+    died,
+    for_this_worker,
+    pack,
+    unpack,
+)
 from swarmopt._evaluators.workers import Workers
 
-_SECONDS_TO_EXIT = 2.0
 _MOST_PIPES_PER_WAIT = 60  # Windows can wait for no more.
 _READY = "ready"
 
@@ -45,6 +53,7 @@ class Pool(Workers):
     """Processes that each get the functions once, and then one task at a time through a pipe."""
 
     grain = 0.06
+    has_copies = True
 
     def __init__(self, functions: Functions, size: int, timeout: float | None) -> None:
         super().__init__(functions)
@@ -53,7 +62,7 @@ class Pool(Workers):
         # Asking for the default context would fix it, and break a later set_start_method.
         chosen = multiprocessing.get_start_method(allow_none=True)
         self._method = chosen or multiprocessing.get_all_start_methods()[0]
-        self._packed = None if self._method == "fork" else pack(self.functions)
+        self._packed = None if self._method == "fork" else pack(self.functions, shares_files=True)
         self._workers: list[_Worker] = []
 
     def close(self) -> None:
@@ -113,7 +122,7 @@ class Pool(Workers):
             self._start_workers()
         for worker in self._workers:
             if self._queue and worker.task is None:
-                worker.task = self._queue.popleft()
+                worker.task = self._next_task()
                 worker.began = time.monotonic() if worker.is_ready else math.inf
                 _send(worker.pipe, worker.task)
 
@@ -121,11 +130,10 @@ class Pool(Workers):
         context: Any = multiprocessing.get_context(self._method)
         threads, first = cores.threads_for_each(self.size), len(self._workers)
         inherited = self.functions if self._packed is None else None
-        with contextlib.suppress(ImportError):  # Once here, rather than in every forked worker.
-            importlib.import_module("threadpoolctl")
+        importlib.import_module("threadpoolctl")  # Once here, rather than in every forked worker.
         if self._method == "forkserver":  # The server outlives us, and must not get our limits.
             importlib.import_module("multiprocessing.forkserver").ensure_running()
-        with cores.inherited_limit(threads):
+        with cores.inherited_limit(threads), _allowed_children():
             for _ in range(first, self.size):
                 ours, theirs = context.Pipe()
                 with theirs:
@@ -134,6 +142,17 @@ class Pool(Workers):
                     self._workers.append(_Worker(process, ours))
         for worker in self._workers[first:] if self._packed else ():
             _send(worker.pipe, self._packed)
+
+
+@contextlib.contextmanager
+def _allowed_children() -> Iterator[None]:
+    """A pool's process may start none, lest they be orphaned. Ours end with their parent."""
+    process = multiprocessing.current_process()
+    was_daemon, process.daemon = process.daemon, False
+    try:
+        yield
+    finally:
+        process.daemon = was_daemon
 
 
 def _send(pipe: Connection, message: Any) -> None:
@@ -147,34 +166,22 @@ def _ready(pipes: list[Connection], seconds: float) -> list[Any]:
     return [pipe for first in firsts for pipe in wait(pipes[first:][:_MOST_PIPES_PER_WAIT], each)]
 
 
-def _end(workers: Iterable[_Worker]) -> list[int]:
-    """Let the workers unwind, end what is left of them and their children, and return the codes."""
+def _end(workers: list[_Worker]) -> list[int]:
+    """Dismiss the idle workers, end the busy ones with their children, and return the codes."""
     for worker in workers:
         if worker.task is None:
             _send(worker.pipe, None)
-        else:
-            _signal_group(worker.process.pid, signal.SIGTERM) or worker.process.terminate()
-    deadline, codes = time.monotonic() + _SECONDS_TO_EXIT, []
+    busy = [worker.process for worker in workers if worker.task is not None]
+    process_groups.end({process.pid: process.is_alive for process in busy})
+    codes = []
     for worker in workers:
-        while worker.process.is_alive() and time.monotonic() < deadline:
-            worker.process.join(0.01)
-        if worker.task is not None:
-            _signal_group(worker.process.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        process_groups.wait_while(worker.process.is_alive, process_groups.SECONDS_TO_EXIT)
         worker.process.kill()
         worker.process.join()
         codes.append(worker.process.exitcode)
         worker.process.close()
         worker.pipe.close()
     return codes
-
-
-def _signal_group(leader: int, number: int) -> bool:
-    """Signal a worker with all that it started, and tell whether the system could."""
-    try:
-        os.killpg(leader, number)
-    except (AttributeError, OSError):
-        return False
-    return True
 
 
 def _serve(pipe: Connection, inherited: Functions | None, threads: int) -> None:
@@ -192,7 +199,7 @@ def _serve(pipe: Connection, inherited: Functions | None, threads: int) -> None:
     signal.signal(signal.SIGTERM, unwind)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, OSError), cores.inherited_limit(threads, after_fork=True):
-        functions = reseed(inherited) if inherited else unpack(pipe.recv())
+        functions = for_this_worker(inherited) if inherited else unpack(pipe.recv())
         cores.limit_loaded_libraries(threads)
         pipe.send(_READY)
         while (task := pipe.recv()) is not None:
@@ -206,7 +213,5 @@ def _end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
-    if _signal_group(os.getpid(), signal.SIGTERM):
-        time.sleep(_SECONDS_TO_EXIT)
-        _signal_group(os.getpid(), signal.SIGKILL)
+    process_groups.end({os.getpid(): lambda: True})
     os._exit(1)

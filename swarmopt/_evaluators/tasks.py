@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import io
+import mmap
+import os
 import pickle
-import random
-import sys
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from swarmopt._checkpoint.fingerprint import find_generators
 from swarmopt._core import digits
 from swarmopt._core.scores import Scores
 from swarmopt._evaluators.causes import describe_exit
 from swarmopt._evaluators.failures import ExplainedError, Failure, failed
 from swarmopt._evaluators.functions import Functions
+from swarmopt._evaluators.generators import Generators
 from swarmopt.protocols import Array
 
 _ADVICE = (
@@ -40,6 +41,8 @@ class Outcome(NamedTuple):
     scores: Scores | None
     failure: Failure | None
     seconds: float
+    used_states: frozenset[str] = frozenset()
+    """The states that the objective's generators had before the calls advanced them."""
 
 
 class Task:
@@ -48,6 +51,8 @@ class Task:
     def __init__(self, batch: int, first: int, points: Array, with_gradients: bool) -> None:
         self.batch, self.first = batch, first
         self.points, self.with_gradients = points, with_gradients
+        self.used_states: frozenset[str] = frozenset()
+        """What the outcomes have reported by the time that it is sent."""
         self._bits = digits.bits_for(points)
 
     def part(self, start: int, stop: int) -> Task:
@@ -58,15 +63,20 @@ class Task:
         """Score the points on a worker, with what ``unpack`` returned."""
         if isinstance(functions, Failure):
             return Outcome(None, functions, 0.0)
-        started, scores = time.perf_counter(), None
+        generators = functions.generators
+        if generators is not None:
+            generators.reseed(self.used_states)
+        started, scores, failure = time.perf_counter(), None, None
         try:
             with digits.context(self._bits):
                 scores, error = functions.attempt(self.points, None, self.with_gradients)
                 if error is not None:
                     raise error
         except BaseException as raised:
-            return Outcome(scores, failed(raised), time.perf_counter() - started)
-        return Outcome(scores, None, time.perf_counter() - started)
+            failure = failed(raised)
+        seconds = time.perf_counter() - started
+        used = frozenset() if generators is None else generators.reseed(self.used_states)
+        return Outcome(scores, failure, seconds, used)
 
 
 def cut_evenly(count: int, pieces: int) -> list[int]:
@@ -79,14 +89,24 @@ def cut_evenly(count: int, pieces: int) -> list[int]:
     return [piece * size + min(piece, larger) for piece in range(pieces + 1)]
 
 
-def pack(functions: Functions) -> bytes:
-    """Pickle the user's functions and data, with cloudpickle if that is installed."""
+def pack(functions: Functions, *, shares_files: bool) -> bytes:
+    """Pickle the user's functions and data, with cloudpickle if that is installed.
+
+    For workers that see our files, an array that is mapped from one goes by the file's name.
+    """
+    base: Any
     try:
-        from cloudpickle import dumps  # type: ignore[import-untyped]
+        from cloudpickle import Pickler as base  # type: ignore[import-untyped,no-redef]
     except ImportError:
-        dumps = pickle.dumps
+        base = pickle.Pickler
+
+    class Pickler(base):  # type: ignore[misc]
+        def persistent_id(self, value: Any) -> Any:
+            return _place_in_file(value) if shares_files and isinstance(value, np.ndarray) else None
+
     try:
-        return bytes(dumps(functions))
+        Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(functions)
+        return file.getvalue()
     except Exception as error:
         raise TypeError(
             f"workers: cannot pickle the objective, its args or a constraint ({error}). {_ADVICE}"
@@ -96,21 +116,34 @@ def pack(functions: Functions) -> bytes:
 def unpack(packed: bytes) -> Functions | Failure:
     """Undo ``pack``, on a worker."""
     try:
-        functions: Functions = pickle.loads(packed)
+        functions: Functions = _Unpickler(io.BytesIO(packed)).load()
     except Exception as error:
         problem = f"a worker cannot load the objective, its args or a constraint ({error!r})"
         return failed(TypeError(f"workers: {problem}. {_ADVICE}"))
-    return reseed(functions)
+    return for_this_worker(functions)
 
 
-def reseed(functions: Functions) -> Functions:
-    """Give a worker random numbers of its own, or all would repeat their parent's noise."""
-    np.random.seed()  # noqa: NPY002 - the objective may well use the global generator.
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.seed()
-    for generator in find_generators(functions.user_code()):
-        if isinstance(generator, random.Random):
-            generator.seed()
-        else:
-            generator.state = type(generator)().state
+def for_this_worker(functions: Functions) -> Functions:
+    """Prepare the copy that a worker process has inherited or received."""
+    functions.generators = Generators(functions.user_code())
     return functions
+
+
+def _place_in_file(array: Array) -> tuple[Any, ...] | None:
+    root: Any = array
+    while isinstance(root.base, np.ndarray):
+        root = root.base
+    is_mapped = isinstance(root, np.memmap) and isinstance(root.base, mmap.mmap)
+    if not (is_mapped and type(array) in (np.memmap, np.ndarray) and array.size):
+        return None
+    if root.mode == "c" or not os.path.isfile(root.filename or ""):
+        return None  # The file lacks the changes, or is gone.
+    offset = root.offset + array.ctypes.data - root.ctypes.data
+    return root.filename, array.shape, array.dtype, offset, array.strides
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, place: Any) -> Array:
+        """Map the file again. What a worker writes stays its own, as with a copy."""
+        path, shape, dtype, offset, strides = place
+        return np.ndarray(shape, dtype, np.memmap(path, mode="c"), offset, strides)

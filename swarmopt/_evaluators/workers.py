@@ -14,6 +14,7 @@ from typing import Any
 
 from swarmopt._evaluators.failures import Failure
 from swarmopt._evaluators.functions import Functions
+from swarmopt._evaluators.generators import held_generators
 from swarmopt._evaluators.interface import Evaluator
 from swarmopt._evaluators.tasks import Outcome, Task, cut_evenly
 
@@ -53,6 +54,8 @@ class Workers(Evaluator):
     grain: float
     """The seconds of work beside which the cost of sending a task is small."""
     warns_of_idling = False
+    has_copies = False
+    """Whether the workers may be processes, each with a copy of the functions."""
 
     def __init__(self, functions: Functions) -> None:
         # The compiled form belongs to this process's kernels.
@@ -60,6 +63,10 @@ class Workers(Evaluator):
         self._seconds_per_point: float | None = None
         self._first_outcome_at: float | None = None
         self._busy_seconds, self._calls = 0.0, 0
+        self._used_states: frozenset[str] = frozenset()
+        self._held_back: list[Task] | None = None
+        """The tasks that wait while the first call shows which generators it draws from."""
+        self._has_begun = False
 
     @property
     def capacity(self) -> int:  # type: ignore[override]
@@ -69,6 +76,15 @@ class Workers(Evaluator):
     def submit(self, task: Task) -> None:
         """Give each worker many tasks if that is cheap, so that none waits for a slow one."""
         count, dim = task.points.shape
+        if self._held_back is not None:
+            self._held_back.append(task)
+            return
+        if not self._has_begun:
+            self._has_begun = True
+            if self.has_copies and held_generators(self.functions.user_code()):
+                self._queue.append(task.part(0, 1))
+                self._held_back = [task.part(1, count)] * (count > 1)
+                return
         if self.functions.objective.layout:
             rounds = 1
         elif self.one_by_one:
@@ -92,6 +108,7 @@ class Workers(Evaluator):
     def finish_running(self, seconds: float) -> None:
         """Begin no more calls, and wait that long for those that are running."""
         self._queue.clear()
+        self._held_back = None
         self._cancel_waiting()
         until = time.monotonic() + seconds
         with contextlib.suppress(Exception):  # The run is ending already, for its own reason.
@@ -110,6 +127,12 @@ class Workers(Evaluator):
     def _exchange(self, seconds: float) -> Iterable[tuple[Task, Outcome]]:
         """Send queued tasks, and yield those that are finished, waiting that long for one."""
 
+    def _next_task(self) -> Task:
+        """Take a task from the queue, to send it."""
+        task = self._queue.popleft()
+        task.used_states = self._used_states
+        return task
+
     def _cancel_waiting(self) -> None:
         """Take back the tasks that were sent, and have not begun."""
 
@@ -121,7 +144,8 @@ class Workers(Evaluator):
 
     def _receive(self, seconds: float) -> list[Failure]:
         failures = []
-        for task, (scores, failure, spent) in self._exchange(seconds):
+        for task, (scores, failure, spent, used_states) in self._exchange(seconds):
+            self._used_states |= used_states
             self._complete(task, scores)
             failures += [failure] if failure else []
             self._seconds_per_point = spent / len(task.points)
@@ -130,6 +154,9 @@ class Workers(Evaluator):
                 self._busy_seconds + spent,
                 self._calls + len(task.points),
             )
+            held_back, self._held_back = self._held_back, None
+            for each in held_back or ():
+                self.submit(each)
         return failures
 
     def _judge_idling(self) -> None:

@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt._checkpoint.description import describe, describe_call
+from swarmopt._checkpoint.description import describe
 from swarmopt._core.variables import Coding
 from swarmopt._evaluators.team import Team
 from swarmopt._run.specification import Specification
 from swarmopt.precision.settings import Adaptive
 
-# These are compared by fingerprint and by value; their words serve only the reader.
-_FUNCTIONS = ("fun", "jac", "constraints")
 _LIMITS = ("maxiter", "maxfev", "maxtime", "target", "tol", "patience")
 
 
@@ -30,9 +28,6 @@ def identify(spec: Specification) -> dict[str, str]:
         "x0": describe(space.starts),
         "constraint limits": describe([[each.lower, each.upper] for each in ranges]),
         "equality_tol": describe(getattr(functions.constraints, "tolerance", None)),
-        "fun": describe_call(functions.objective),
-        "jac": describe_call(functions.gradient),
-        "constraints": ", ".join(describe_call(each.function) for each in ranges),
     }
 
 
@@ -43,7 +38,7 @@ def first_difference(saved: dict[str, Any], spec: Specification) -> str | None:
     }
     for name, words in identify(spec).items():
         then = saved.get(name, defaults.get(name, words))
-        if name not in _FUNCTIONS and then not in (words, *_other_spellings(name, spec)):
+        if then not in (words, *_other_spellings(name, spec)):
             return f"{name} was {then} and is now {words}"
     seed = spec.settings.rng
     if isinstance(seed, int | np.integer) and saved["rng"] not in (None, seed):
@@ -56,7 +51,7 @@ def require_same_call(spec: Specification, team: Team) -> None:
     if team.size == 1:
         return
     call = {name: repr(getattr(spec.settings, name)) for name in _LIMITS}
-    call |= {name: words for name, words in identify(spec).items() if name not in _FUNCTIONS}
+    call |= identify(spec)
     call["checkpoint"] = "given" if spec.value("checkpoint") else "None"
     for name, first in team.from_first(call).items():
         if call[name] != first:

@@ -9,15 +9,13 @@ import uuid
 import warnings
 from typing import Any
 
-import numpy as np
-
-from swarmopt._checkpoint.fingerprint import fingerprint
 from swarmopt._checkpoint.journal import Journal
 from swarmopt._checkpoint.store import Store
-from swarmopt._core.scores import Scores, signed
+from swarmopt._core.scores import Scores
 from swarmopt._evaluators.ranks import whole
 from swarmopt._run import identity
 from swarmopt._run.loop import Loop
+from swarmopt._run.recheck import find_change
 from swarmopt.protocols import Array
 
 _SHORTEST_INTERVAL = 2.0
@@ -27,8 +25,6 @@ _SECONDS_PER_COORDINATE = 24 / 200e6
 # A vectorised call enters the journal if it takes ten times as long as noting it does.
 _WORTH_NOTING = 10
 _SECONDS_PER_NOTE, _SECONDS_PER_NOTED_NUMBER = 5e-5, 2e-8
-# Another batch size or another BLAS may change this share of a value.
-_ROUNDING = 1e-9
 
 
 class Saver:
@@ -48,7 +44,6 @@ class Saver:
         self._header: dict[str, Any] = {
             "seed": int(seed) if isinstance(seed, numbers.Integral) else None,
             "problem": identity.identify(spec),
-            "fingerprints": [self._fingerprint()],
         }
         if not spec.functions.is_told:
             loop.evaluator.one_by_one, loop.ledger.journal = True, self._note
@@ -74,12 +69,8 @@ class Saver:
         calls = context.team.from_first(self._journal.read(self.save_id) if self._is_first else [])
         for points, scores in calls:
             self._loop.ledger.memory.add_uncounted(points, scores)
-        present = self._header["fingerprints"][-1]
-        is_known = present is not None and present in document["fingerprints"]
-        if self._checkpoint.check_functions and not context.team.from_first(is_known):
-            self._require_same_scores(document)
-        # The first is that of a new process, in which counters and logs are still empty.
-        self._header["fingerprints"] = [*document["fingerprints"][: int(is_known)], present]
+        if self._checkpoint.check_functions:
+            self._require_same_functions()
         if context.is_as_completed:  # The search will not ask for the same points again.
             self._loop.ledger.count_uncounted()
         if calls or self.save_id is None:  # A journal needs a save of its own to continue.
@@ -112,8 +103,6 @@ class Saver:
         state, save_id = loop.save_state(), uuid.uuid4().hex
         if self._is_first:
             header = self._header | {"run_id": self._context.run_id, "save_id": save_id}
-            if loop.stop is not None:  # The objective may have counted or logged its calls.
-                header["fingerprints"] = [*header["fingerprints"], self._fingerprint()]
             self._write(header, state)
         else:
             self.save_id = save_id
@@ -156,9 +145,6 @@ class Saver:
             interval = max(_SHORTEST_INTERVAL, _RUNNING_PER_SAVING * cost)
         self._due = time.monotonic() + interval
 
-    def _fingerprint(self) -> str | None:
-        return fingerprint(self._context.functions.user_code()) if self._is_first else None
-
     def _find(self) -> Any:
         contents = self._store.read()
         if contents is not None:
@@ -169,58 +155,21 @@ class Saver:
         self._store.require_writable()
         return contents
 
-    def _require_same_scores(self, document: dict[str, Any]) -> None:
-        """Let one call decide whether other code or data is another problem. It is not counted."""
-        loop = self._loop
-        parts = [part for batch in loop.ledger.batches.values() for part in batch.scored_parts()]
-        if not self._context.best.is_empty:
-            parts = [self._context.best.as_batch()]
-        if not parts or loop.context.budget.nfail == loop.context.budget.nfev:
+    def _require_same_functions(self) -> None:
+        with self._loop.arithmetic():
+            change = find_change(self._loop)
+        if change is None:
             return
-        point, saved = parts[0][0][:1], parts[0][1][:1]
-        if self._context.functions.is_told or self._context.is_noisy:
-            saved, present = (
-                _declared_only(saved),
-                self._context.functions.measured(point, saved.values),
-            )
-        else:
-            present = self._score(point)
-        name = _first_changed(saved, present)
-        # An older file has no fingerprint that could vouch for a noisy function.
-        if name and not document["fingerprints"]:
-            is_named_alike = document["problem"][name] == self._header["problem"][name]
-            if is_named_alike and _first_changed(present, self._score(point)):
-                return
-        if name:
-            field = "values" if name == "fun" else "residuals"
-            then, now = (np.squeeze(getattr(each, field)) for each in (saved, present))
-            if name == "fun":
-                then, now = (signed(each, self._context.functions.maximize) for each in (then, now))
+        if change.is_repeatable:
             raise self._store.refusal(
-                f"{name} has other code or data, and gives {now} at a point where it gave {then}",
+                f"{change.name} has other code or data, and {change.words}",
                 ". To go on regardless, pass Checkpoint(path, check_functions=False)",
             )
-
-    def _score(self, point: Array) -> Scores:
-        with self._loop.arithmetic():
-            return self._loop.evaluator.score(point)
-
-
-def _first_changed(saved: Scores, present: Scores) -> str | None:
-    pairs = {"constraints": (saved.residuals, present.residuals)}
-    for name, (then, now) in (pairs | {"fun": (saved.values, present.values)}).items():
-        if getattr(then, "shape", None) != getattr(now, "shape", None):
-            return name
-        if then is not None and now is not None:
-            numbers = then.astype(float), now.astype(float)
-            if not np.allclose(*numbers, rtol=_ROUNDING, atol=0, equal_nan=True):
-                return name
-    return None
-
-
-def _declared_only(scores: Scores) -> Scores:
-    """Drop the constraints that came with a told ``Evaluation``, which no call can repeat."""
-    if scores.columns is None or scores.residuals is None:
-        return scores
-    width = len(scores.columns.names) - scores.columns.returned
-    return Scores(scores.values, residuals=scores.residuals[:, :width] if width else None)
+        if self._is_first:
+            warnings.warn(
+                f"checkpoint: {change.name} {change.words}. Its values are random, so the run goes "
+                "on, but a change to the problem would not be noticed. noisy=True suits random "
+                "values, and Checkpoint(path, check_functions=False) spares these calls",
+                RuntimeWarning,
+                stacklevel=2,
+            )

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import zipfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import gmpy2
@@ -15,6 +16,8 @@ from scipy.optimize import NonlinearConstraint
 from swarmopt import PSO
 from swarmopt._checkpoint import file as checkpoint_file
 from swarmopt._checkpoint.codec import Decoder, Encoder
+from swarmopt._checkpoint.journal import Journal
+from swarmopt._core.scores import Scores
 from swarmopt.policies import InertiaWeight, LBest
 from swarmopt.policies.pull import Pull
 from swarmopt.records.checkpoint import Checkpoint, CheckpointError
@@ -109,7 +112,7 @@ def test_an_objective_is_known_by_its_data_and_not_by_its_counters(tmp_path):
     path, fit = tmp_path / "run.ckpt", Fit(np.arange(50.0))
     run(path, fit)
     assert refused(path, "fun has other code or data", fun=Fit(np.arange(50.0) + 1))
-    assert run(path, fit, maxiter=3).nfev == fit.calls == 16
+    assert run(path, fit, maxiter=3).nfev == fit.calls - 1 == 16
 
 
 def test_lambdas_and_schedules_are_told_apart_without_their_addresses(tmp_path):
@@ -195,3 +198,30 @@ def test_a_bad_path_fails_before_any_evaluation(tmp_path):
         run(True, pytest.fail)
     with pytest.raises(ValueError, match="interval: got -1"):
         Checkpoint("run.ckpt", interval=-1)
+
+
+def test_the_journal_survives_short_writes_and_a_torn_line(tmp_path, monkeypatch):
+    class Stingy(io.FileIO):
+        room = 30
+
+        def write(self, data):
+            if not Stingy.room:
+                raise OSError("No space left on device")
+            Stingy.room -= (count := super().write(data[: min(10, Stingy.room)]))
+            return count
+
+    monkeypatch.setattr(Path, "open", lambda path, *_, **__: Stingy(path, "a"))
+    journal = Journal(tmp_path / "run.ckpt")
+    for value in (1.0, 2.0, 3.0):
+        journal.add("save", np.array([[value]]), Scores(np.array([value])))
+        Stingy.room = 10**6
+    journal.close()
+    monkeypatch.undo()
+    assert [scores.values.item() for _, scores in journal.read("save")] == [2, 3]
+
+
+def test_the_folder_is_synced_once_the_file_has_its_name(tmp_path, monkeypatch):
+    synced, path = [], tmp_path / "run.ckpt"
+    monkeypatch.setattr(os, "fsync", lambda fd: synced.append((os.fstat(fd).st_ino, path.exists())))
+    PSO(maxfev=1).optimize(sum, [0.0], checkpoint=path)
+    assert synced[-1] == (tmp_path.stat().st_ino, True)

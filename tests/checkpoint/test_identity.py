@@ -1,6 +1,5 @@
 """A checkpoint answers for its own problem only, however that is spelled."""
 
-import functools
 import sys
 import types
 
@@ -12,9 +11,10 @@ from swarmopt.boundaries import Clip
 from swarmopt.policies import LBest
 from swarmopt.precision import Adaptive
 from swarmopt.problems import LogisticRegression
-from swarmopt.records import CheckpointError
+from swarmopt.records import Checkpoint, CheckpointError
 from swarmopt.topologies import Ring
 from tests.evaluators.objectives import BOX, bumpy, two_goals
+from tests.support import Logged
 
 SOURCES = {
     "body": "def f(x): return ((x - {0}) ** 2).sum()",
@@ -72,17 +72,38 @@ def test_a_front_is_checked_too(solve):
         solve(lambda x: two_goals(x + 1), optimizer=MOPSO)
 
 
-def test_other_code_with_the_same_value_costs_one_call_and_the_same_code_none(solve):
-    def logged(calls, x):
-        calls.append(x)
-        return bumpy(x)
+def test_resuming_costs_one_call_at_the_best_point_unless_that_is_spared(solve, tmp_path):
+    first, logged = solve(bumpy), Logged(bumpy)
+    assert solve(logged).nfev == 30
+    np.testing.assert_equal(logged.points, [first.x])
+    unchecked = Checkpoint(tmp_path / "run.ckpt", check_functions=False)
+    assert PSO(maxfev=30, rng=0).optimize(pytest.fail, bounds=BOX, checkpoint=unchecked).nfev == 30
 
-    first, calls = solve(bumpy), []
-    assert solve(functools.partial(logged, calls)).nfev == 30
-    np.testing.assert_equal(calls, [first.x])
-    solve(functools.partial(logged, calls))
-    solve(functools.partial(logged, in_a_new_process := []))
-    assert (len(calls), in_a_new_process) == (1, [])
+
+def test_a_file_that_changes_behind_the_same_function_is_noticed(solve, tmp_path):
+    def fun(x):
+        return (x[0] - float((tmp_path / "target.txt").read_text())) ** 2
+
+    (tmp_path / "target.txt").write_text("1")
+    solve(fun, 300)
+    (tmp_path / "target.txt").write_text("1.000001")
+    with pytest.raises(CheckpointError, match="fun has other code or data"):
+        solve(fun, 300)
+
+
+@pytest.mark.filterwarnings("ignore:fun gave two values")
+@pytest.mark.parametrize("role", ["fun", "constraints"])
+def test_a_random_function_goes_on_with_a_warning(role, solve):
+    rng = np.random.default_rng(0)
+    problem = {"fun": bumpy, role: lambda x: x[0] + 1e-5 * rng.normal()}
+    solve(**problem)
+    with pytest.warns(RuntimeWarning, match=f"{role} gives .* Its values are random"):
+        assert solve(**problem, maxfev=40).nfev == 40
+
+
+def test_another_rounding_near_zero_is_no_change(solve):
+    first = solve(lambda x: (x[0] - 0.3) ** 2, x0=[0.3, 0, 0])
+    assert solve(lambda x: (x[0] - 0.1 - 0.2) ** 2, x0=[0.3, 0, 0]).fun == first.fun == 0
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,11 @@
 """A real cluster of two processes, on loopback."""
 
+import copy
 import os
+import threading
 
 import distributed
+import numpy as np
 import pytest
 
 from swarmopt import PSO
@@ -56,3 +59,41 @@ def test_a_cluster_gives_the_serial_bits_even_if_a_worker_dies(client, tmp_path)
     assert bits(result) == bits(run(None))
     client.wait_for_workers(2, timeout=60)
     assert client.submit(abs, -1).result(timeout=60) == 1
+
+
+def test_only_the_point_that_kills_workers_fails_and_a_restart_ends_the_run(client):
+    def fatal_at_the_origin(x):
+        return bumpy(x) if x.any() else os._exit(1)
+
+    def restart_once(xk):
+        if not restart.ident:
+            restart.start()
+
+    client.wait_for_workers(2, timeout=60)
+    client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    try:
+        with pytest.warns(RuntimeWarning, match="A point killed"):
+            result = run(client, fatal_at_the_origin, x0=[0, 0, 0], on_error="skip")
+    finally:
+        client.run_on_scheduler(
+            lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 3)
+        )
+    assert (result.nfev, result.nfail) == (66, 1)
+
+    restart = threading.Thread(target=client.restart)
+    pso = PSO(LBest(), n_particles=11, maxfev=10**6, tol=0, workers=client)
+    result = pso.optimize(objectives.slow, bounds=BOX, args=(0.02,), callback=restart_once)
+    restart.join()
+    assert (result.stop, result.fun) == ("error", bumpy(result.x))
+
+
+def test_workers_that_are_threads_leave_the_callers_generators_alone():
+    def fun(x):
+        return bumpy(x, copy.deepcopy(common).random())
+
+    common, before = np.random.default_rng(0), np.random.get_state()  # noqa: NPY002
+    options = {"processes": False, "n_workers": 2, "dashboard_address": None, "host": "127.0.0.1"}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(**options, set_as_default=False) as client:
+        assert bits(run(client, fun)) == bits(run(None, fun))
+    np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002

@@ -3,6 +3,7 @@
 import functools
 import gc
 import multiprocessing
+import multiprocessing.pool
 import os
 import signal
 import sys
@@ -248,15 +249,12 @@ def test_workers_end_with_a_killed_parent():
     assert process.returncode == -signal.SIGKILL
 
 
-@pytest.mark.parametrize("has_threadpoolctl", [True, False])
-def test_workers_share_the_cores_among_their_blas_threads(has_threadpoolctl, monkeypatch):
+def test_workers_share_the_cores_among_their_blas_threads(monkeypatch):
     def blas_threads(_):
         pools = threadpoolctl.threadpool_info()
         return max(pool["num_threads"] for pool in pools if pool["user_api"] == "blas")
 
     monkeypatch.setattr(cores, "available_cores", lambda: 2)
-    if not has_threadpoolctl:
-        monkeypatch.setitem(sys.modules, "threadpoolctl", None)
     environment = dict(os.environ)
     with threadpoolctl.threadpool_limits(2):
         assert run(2, blas_threads, {"maxfev": 4}, maximize=True).fun == 1
@@ -295,3 +293,30 @@ def test_a_child_that_is_forked_during_a_run_can_be_ended_at_once(tmp_path):
 
     result = PSO(maxfev=5).optimize(fun, [0.0], maximize=True, checkpoint=tmp_path / "run.ckpt")
     assert result.fun == -signal.SIGTERM
+
+
+@pytest.mark.parametrize("kind", ["cancel", "shut down", "terminate"])
+def test_workers_that_are_shut_down_end_the_run_with_the_best_so_far(kind):
+    owner = multiprocessing.pool.ThreadPool(1) if kind == "terminate" else ThreadPoolExecutor(1)
+    calls = []
+
+    def fun(x):
+        calls.append(x)
+        if len(calls) == 14 and kind == "terminate":
+            threading.Thread(target=owner.terminate).start()
+        elif len(calls) == 14:
+            owner.shutdown(wait=False, cancel_futures=kind == "cancel")
+        return slow(x)
+
+    result = run(owner, fun, on_error="skip")
+    assert (result.stop, result.fun) == ("error", bumpy(result.x))
+    assert 11 <= result.nfev <= len(calls) < 150
+
+
+def run_with_a_timeout():
+    return bits(run(None, timeout=60)), multiprocessing.current_process().daemon
+
+
+def test_a_timeout_works_inside_a_pools_worker():
+    with FORK.Pool(1) as pool:
+        assert pool.apply(run_with_a_timeout) == (bits(run(None)), True)

@@ -120,7 +120,7 @@ def test_workers_a_checkpoint_and_a_pickled_run_give_the_same_bits(policy, tmp_p
     for _ in range(4):
         result = optimizer(policy).optimize(fun, X0, **PROBLEM, checkpoint=tmp_path / "run.ckpt")
     assert outcome(result) == expected
-    assert fun.calls <= result.nfev + 3
+    assert fun.calls <= result.nfev + 2 * 3  # Each cut loses a call, and each resume checks one.
 
     run, turn = optimizer(policy).start(X0, **PROBLEM), 0
     while not run.done:

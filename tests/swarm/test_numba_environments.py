@@ -1,5 +1,6 @@
 """The kernels beside a user's own use of Numba. Each case needs a process of its own."""
 
+import errno
 import os
 import subprocess
 import sys
@@ -40,3 +41,18 @@ choice._SECONDS_TO_COMPILE = 0
 assert run("auto") == run("numba") == run("numpy")
 """
     assert succeeds(script, NUMBA_DISABLE_JIT="1")
+
+
+def test_a_kernel_runs_although_its_cache_cannot_be_written(monkeypatch):
+    from swarmopt._swarm.engines.kernels.native import kernel
+
+    def full(*_):
+        attempts.append(1)
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def double(x):
+        return 2 * x
+
+    attempts = []
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
+    assert (kernel(double)(2), attempts) == (4, [1])

@@ -34,9 +34,21 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, with a disk cache wherever there is a place to write one."""
     function.__qualname__ += f"_{_VERSION:08x}"
     jit = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    with contextlib.suppress(RuntimeError):
+    with contextlib.suppress(RuntimeError, AttributeError):
         jit.enable_caching()
+        # A cache that cannot be read or written, as on a full disk, only costs time.
+        for name in ("load_overload", "save_overload"):
+            setattr(jit._cache, name, _ignoring_os_errors(getattr(jit._cache, name)))
     return jit
+
+
+def _ignoring_os_errors(method: Callable[..., Any]) -> Callable[..., Any]:
+    def guarded(*arguments: Any) -> Any:
+        with contextlib.suppress(OSError):
+            return method(*arguments)
+        return None
+
+    return guarded
 
 
 def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
