@@ -19,7 +19,7 @@ from swarmopt._pareto.hypervolume import import_moocore
 from swarmopt._pareto.objectives import Objectives
 from swarmopt._pareto.selection import spread_out
 from swarmopt._pareto.smpso import SMPSO
-from swarmopt._run.arguments import Arguments, FrontArguments
+from swarmopt._run.arguments import Arguments, FrontArguments, StartArguments
 from swarmopt._run.ask_tell import Run, require_manual
 from swarmopt._run.loop import Plan
 from swarmopt._run.result import Result
@@ -99,8 +99,8 @@ class MOPSO(CommonSettings):
         """
         return solve(lambda: self._plan(arguments), self.comm, arguments.checkpoint)
 
-    @takes(Arguments)
-    def start(self, arguments: Arguments) -> Run:
+    @takes(StartArguments)
+    def start(self, arguments: StartArguments) -> Run:
         """Begin a run whose ``tell`` takes one row of values for each point of ``ask``.
 
         {parameters}
@@ -127,7 +127,8 @@ class MOPSO(CommonSettings):
         space, functions = spec.space, spec.functions
         if spec.device is not None:
             raise ValueError("optimizer: got MOPSO; with an x0 on a device it must be PSO")
-        if functions.constraints and functions.constraints_first and count is None:
+        skips_calls = functions.constraints and functions.constraints_first
+        if skips_calls and count is None and not functions.is_told:
             raise ValueError(
                 "n_objectives: got None; must be given with constraints_first, since points may "
                 "be scored before fun is ever called"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from swarmopt import protocols
 from swarmopt._core.device import is_device_array
 from swarmopt._core.options import documented, takes
-from swarmopt._run.arguments import Arguments, ScalarArguments
+from swarmopt._run.arguments import Arguments, ScalarArguments, StartArguments
 from swarmopt._run.ask_tell import Run, require_manual
 from swarmopt._run.device_incumbent import DeviceIncumbent
 from swarmopt._run.incumbent import Incumbent
@@ -45,8 +45,8 @@ class PSO(Settings):
         """
         return solve(lambda: self._plan(arguments), self.comm, arguments.checkpoint)
 
-    @takes(Arguments)
-    def start(self, arguments: Arguments) -> Run:
+    @takes(StartArguments)
+    def start(self, arguments: StartArguments) -> Run:
         """Begin a run whose points the caller evaluates, through ``ask`` and ``tell``.
 
         The run calls the constraints itself.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import sqlite3
 import warnings
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, MISSING, dataclass
@@ -18,8 +17,6 @@ from swarmopt._checkpoint.codec import Decoder, Encoder
 from swarmopt._checkpoint.file import CheckpointError, Contents
 from swarmopt._core import checks
 from swarmopt._core.options import Options, among, as_given, documented, option
-
-_SECONDS_TO_WAIT = 24 * 3600
 
 
 @documented
@@ -99,15 +96,12 @@ class Store:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Wait for other processes. SQLite's lock is portable, and ends with a killed process."""
+        """Wait for other processes. The lock ends with a killed process."""
+        import filelock  # It is slow to import, and only ask and tell need it.
+
         if not self.path.parent.is_dir():
             self.require_writable()
-        lock = self.path.with_name(f"{self.path.name}.lock")
-        with contextlib.closing(
-            sqlite3.connect(lock, timeout=_SECONDS_TO_WAIT, isolation_level=None)
-        ) as db:
-            db.execute("PRAGMA journal_mode = OFF")  # Nothing is ever written.
-            db.execute("BEGIN EXCLUSIVE")
+        with filelock.FileLock(f"{self.path}.lock"):
             yield
 
     def decode(self, contents: Contents, rng: np.random.Generator, names: Any) -> dict[str, Any]:

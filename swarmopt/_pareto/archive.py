@@ -54,6 +54,10 @@ class Archive(Incumbent):
         """Forget all candidates but these."""
         self._batches = [(points, scores)]
 
+    def forget(self) -> None:
+        """Drop all candidates."""
+        self.load_state({"batches": []})
+
     def as_batch(self) -> Batch:
         """Return the points to keep of all that were offered, sorted by their values."""
         points, scores = self.candidates()

@@ -114,6 +114,18 @@ class Arguments(_Guess):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class StartArguments(Arguments):
+    """The arguments of a run whose caller evaluates the points."""
+
+    constraints_first: bool = option(
+        "Never ask for an infeasible point. Those that are passed over are not counted.",
+        False,
+        check=_switch,
+        identifies=False,
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class _Function:
     fun: Objective = field(
         metadata={

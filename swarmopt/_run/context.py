@@ -55,6 +55,8 @@ class Context:
         """They hear of every evaluation, once it is counted."""
         if spec.functions.skips_errors:
             self.call_readers.append(self._count_causes)
+        self.correction_readers: list[Callable[[Array, Scores, int], None]] = []
+        """They hear of an evaluation that replaces the one with that number."""
         self.is_as_completed = settings.update == "as_completed"
         self.is_noisy = spec.arguments.noisy
         self.estimate: Incumbent | None = None

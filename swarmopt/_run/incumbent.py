@@ -59,6 +59,10 @@ class Incumbent(Stateful):
         """Return a copy of the best point, in the user's shape."""
         return self.point.reshape(shape).copy()
 
+    def forget(self) -> None:
+        """Take the next offer, whatever the earlier ones were."""
+        self.is_empty = True
+
     def refresh(self) -> None:
         """Catch up with the offers, if they are compared elsewhere."""
 

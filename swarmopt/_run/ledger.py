@@ -18,6 +18,7 @@ from swarmopt._evaluators.ranks import whole
 from swarmopt._evaluators.tasks import Task
 from swarmopt._run.batch import Batch
 from swarmopt._run.context import Context
+from swarmopt._run.logbook import Logbook
 from swarmopt._run.memory import Memory, key_of
 from swarmopt._run.search import MainSearch, Request
 from swarmopt.protocols import Array
@@ -26,6 +27,8 @@ from swarmopt.protocols import Array
 FIRST_CALLS = 20
 # Looking a point up is cheap, but not free: a run pays for one call per so many.
 _RECALLS_PER_CALL, _MOST_RECALLS = 20, 200
+# Points that break a constraint cost ``ask`` no evaluation, so only this can end a futile search.
+_MOST_FORBIDDEN = 5000
 
 
 class Ledger:
@@ -47,6 +50,13 @@ class Ledger:
         self._twins: dict[bytes, list[tuple[Batch, int]]] = {}
         """The rows that wait for the call of an equal point."""
         self._first_failure: Failure | None = None
+        self.logbook: Logbook | None = None
+        """Only a run that goes through sheets keeps one."""
+        self._typed: dict[bytes, Array] = {}
+        """The numbers of points that the user chose, which a log scale would round."""
+        functions = context.functions
+        self._screens = functions.is_told and functions.constraints_first and functions.constraints
+        self._forbidden = 0
 
     @property
     def room(self) -> int:
@@ -78,14 +88,54 @@ class Ledger:
 
     def submit(self, batch: Batch, most: int) -> None:
         """Hand out a batch's next points. Those in the memory get their scores at once."""
-        most = min(most, self.room)
+        self._submit(batch, min(most, self.room), screens=bool(self._screens))
+
+    def keep_out(self, point: Array) -> None:
+        """Let a point wait for its value, though the search that asked for it is gone."""
+        batch = Batch(next(self._numbers), point[None], False, None)
+        self.batches[batch.number] = batch
+        self._submit(batch, 1, screens=False)
+
+    def move(self, task: Task, point: Array) -> Task:
+        """Return the task of one waiting point, for which another was run."""
+        old, new = key_of(task.points[0]), key_of(point)
+        if old == new:
+            return task
+        twins = self._twins.pop(old, [])
+        if twins:
+            self._twins.setdefault(new, []).extend(twins)
+        for batch, row in [(self.batches[task.batch], task.first), *twins]:
+            batch.points = batch.points.copy()  # The search may own the array.
+            batch.points[row] = point
+        return Task(task.batch, task.first, point[None], task.with_gradients)
+
+    def keep_digits(self, numbers: Array) -> Array:
+        """Return the coordinates of the user's own numbers, which will come back as these."""
+        coding = self._context.space.coding
+        assert coding is not None
+        if coding.is_log.any():
+            self._typed |= {key_of(row): row for row in numbers}
+        return coding.coordinates(numbers)
+
+    def count_added(self, points: Array, scores: Scores) -> None:
+        """Enter results that no search asked for."""
+        self._count(Batch(-1, points, False, None), 0, scores)
+
+    def _submit(self, batch: Batch, most: int, *, screens: bool) -> None:
         # A point that no search asked for is there to be paid for.
-        if not self.memory.is_active or (batch.tag is None and not self.memory.keeps_all):
+        is_new = not self.memory.is_active or (batch.tag is None and not self.memory.keeps_all)
+        if is_new and not screens:
             for first, last in batch.take(most):
                 self._send(batch, first, last)
             return
         points, rows = whole(batch.points), []
         while most > 0 and batch.has_unsent:
+            if self._forbidden >= _MOST_FORBIDDEN:
+                self._forbidden = 0
+                raise ValueError(
+                    f"constraints: none of {_MOST_FORBIDDEN} points in a row met them; check that "
+                    "they can be met together, or give a feasible x0"
+                )
             [(row, _)] = batch.take(1)
             key = key_of(points[row])
             if key in self.memory.uncounted:
@@ -97,8 +147,8 @@ class Ledger:
             elif key in self._twins:
                 self._twins[key].append((batch, row))
                 self._recalls += 1
-            else:
-                most -= 1
+            elif not (screens and self._is_forbidden(batch, row)):
+                most, self._forbidden = most - 1, 0
                 rows.append(row)
                 if self.memory.keeps_all:
                     self._twins[key] = []
@@ -134,7 +184,7 @@ class Ledger:
         while self.memory.uncounted:
             key = next(iter(self.memory.uncounted))
             point, scores = self.memory.uncounted[key][0][0], self.memory.take_uncounted(key)
-            self._count(Batch(-1, point, False, None), 0, scores)
+            self.count_added(point, scores)
             self._context.best.offer(point, scores)
             self.memory.note([key], scores, is_saved=False)
 
@@ -145,19 +195,40 @@ class Ledger:
             "batches": batches,
             "memory": self.memory.save_state(),
             "recalls": self._recalls,
+            "logbook": self.logbook and self.logbook.save_state(),
+            "typed": np.array(list(self._typed.values())),
         }
 
     def load_state(self, state: dict[str, Any]) -> None:
         """Continue. The points that a user was asked for stay out; a worker's are sent again."""
-        if "memory" in state:
-            self.memory.load_state(state["memory"])
         for saved in state["batches"]:
             batch = Batch.loaded(next(self._numbers), saved)
             self.batches[batch.number] = batch
             for _ in range(saved.get("out", 0) * self._context.functions.is_told):
                 if batch.out < saved["out"]:
-                    self.submit(batch, 1)
+                    self._submit(batch, 1, screens=False)
+        if "memory" in state:  # Only now, since the user may have added a point that still waits.
+            self.memory.load_state(state["memory"])
         self._recalls = state.get("recalls", 0)
+        self.logbook = Logbook.loaded(state["logbook"]) if state.get("logbook") else None
+        if len(state.get("typed", ())):
+            self.keep_digits(state["typed"])
+
+    def _is_forbidden(self, batch: Batch, row: int) -> bool:
+        """Return whether a point breaks a constraint. If so it gets its scores, free of charge."""
+        context, points = self._context, batch.rows(row, row + 1)
+        functions = context.functions
+        scores = functions.measured(points, functions.objective.unknown(1))
+        if not np.any((scores := context.equalities.judged(scores)).violations):
+            return False
+        self._forbidden += 1
+        batch.add(row, scores)
+        context.note_layout(scores)
+        if context.is_as_completed:
+            context.best.offer(points, scores)
+        if self.memory.keeps_all:
+            self.memory.note([key_of(points[0])], scores)
+        return True
 
     def _send(self, batch: Batch, first: int, last: int) -> None:
         self.outstanding += last - first

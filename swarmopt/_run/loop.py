@@ -17,12 +17,14 @@ from swarmopt._evaluators.team import Team
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.ledger import Ledger
+from swarmopt._run.memory import key_of
 from swarmopt._run.noise_watch import NoiseWatch
 from swarmopt._run.observers import Observers, Snapshot
 from swarmopt._run.result import Reporter, Result
 from swarmopt._run.search import MainSearch, Request
 from swarmopt._run.specification import Specification
 from swarmopt._run.stopping import UNLIMITED
+from swarmopt.protocols import Array
 
 _UNBOUNDED = (0.0, -math.inf)
 _LIMITS = ("maxiter", "maxfev", "maxtime")
@@ -136,6 +138,29 @@ class Loop:
             self.is_intact = True
             raise
         self._tell_whole_batches()
+
+    def add(self, points: Array, scores: Scores, *, are_new: bool = True) -> None:
+        """Take results that the search did not ask for. Those that are new are counted."""
+        context, memory = self.context, self.ledger.memory
+        scores = context.equalities.judged(scores)
+        if are_new:
+            self.ledger.count_added(points, scores)
+        elif memory.keeps_all:
+            memory.note(list(map(key_of, points)), scores)
+        self._best.offer(points, scores)
+        self._fit_search_to_constraints()
+        self.search.learn(points, context.conformed(scores))
+        self.stop = self.stop or self._goal() or self._budget.exhausted(between_iterations=False)
+
+    def begin_again(self, waiting: Array) -> None:
+        """Forget the search and the best point, but not the counts or the points that wait."""
+        logbook = self.ledger.logbook
+        self._best.forget()
+        self.reassemble()
+        self._offer_known()
+        self.ledger.logbook, self.stop, self._stalled = logbook, None, False
+        for point in waiting:
+            self.ledger.keep_out(point)
 
     def finish_running(self, seconds: float) -> None:
         """Count the calls that were running when the run stopped, if they end that soon."""
@@ -294,6 +319,7 @@ class Loop:
             del batches[batch.number]
             told = batch.points, context.conformed(scores)
             if batch.tag is None:
+                self.search.learn(*told)
                 ended = False
             elif context.is_as_completed:
                 ended = self.search.tell_next(batch.tag, *told)

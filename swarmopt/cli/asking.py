@@ -8,11 +8,24 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from swarmopt import Evaluation
 from swarmopt.cli import display
 from swarmopt.cli.parser import Parser
+from swarmopt.comparison.standings import columns
 from swarmopt.runfiles import notation, sheets
 from swarmopt.runfiles.jobs import ManualJob
+from swarmopt.runfiles.sheets import Row
 from swarmopt.runfiles.variables import read_point
+from swarmopt.variables import Choice
+
+_MOST_IDS = 20
+_OUTCOMES = {
+    "told": "told",
+    "added": "added as",
+    "corrected": "corrected",
+    "known": "told before",
+    "pending": "waiting",
+}
 
 
 def execute(command: str, words: list[str]) -> bool:
@@ -39,55 +52,96 @@ def _parser(command: str) -> Parser:
     else:
         text = "The CSV that ask printed, filled in; or the values of all the waiting points."
         add("results", metavar="RESULTS", nargs="*", help=text)
-        add("--point", nargs="+", metavar="NAME=VALUE", help="One point that was asked for.")
-        add("--value", nargs="+", metavar="X", help="That point's value, or 'failed'.")
+        add("--id", type=int, metavar="N", help="One experiment, by the id that ask printed.")
+        add("--point", nargs="+", metavar="NAME=VALUE", help="One point, as it was run.")
+        add("--value", nargs="+", metavar="X", help="Its value, or 'failed'.")
+        add("--correct", action="store_true", help="Replace results that were told differently.")
     return parser
 
 
 def _ask(job: ManualJob, given: argparse.Namespace) -> bool:
-    run = job.run
-    points = run.pending if given.pending else [] if run.done else run.ask(given.count)
+    run, experiments = job.run, job.experiments
+    if given.count is not None and given.count < 1:
+        raise ValueError(f"-n: got {given.count}; must be at least 1")
+    points = experiments.pending() if given.pending else experiments.ask(given.count)
     if given.json:
-        print(display.as_json(points))
-    elif len(points):
+        print(display.as_json(list(points.values())))
+    elif points:
         print(sheets.write_sheet(points, job.names, job.n_objectives), end="")
-    if not len(points):
+    if not points:
         reason = f"The run is over. {run.result.message}" if run.done else "There is no such point."
         waiting = f" {len(run.pending)} wait for their values." * bool(len(run.pending))
         print(f"swarmopt: {reason}{waiting}", file=sys.stderr)
-    return len(points) > 0
+    return bool(points)
 
 
 def _tell(job: ManualJob, given: argparse.Namespace) -> bool:
-    run, results = job.run, given.results
-    points: Any
-    values: list[Any]
-    if given.point and given.value and not results:
-        values = [list(map(_number, given.value))]
-        points = [read_point(given.point, job.variables or dict.fromkeys(job.names))]
-        points = points if job.variables else [[points[0][name] for name in job.names]]
-    elif given.point or given.value or not results:
-        raise ValueError("give a CSV file of results, or values, or --point and --value")
-    elif len(results) == 1 and _number(results[0], strict=False) is None:
-        points, values = sheets.read_sheet(Path(results[0]), job.names, job.variables)
-        if not values:
-            raise ValueError(f"{results[0]}: no row has a value yet")
-    else:
-        points, numbers, width = run.pending, list(map(_number, results)), job.n_objectives
-        if len(numbers) != width * len(points):
-            raise ValueError(
-                f"got {len(numbers)} values for {len(points)} waiting points; name one with --point"
-            )
-        values = [numbers[first : first + width] for first in range(0, len(numbers), width)]
-    run.tell(values, points=points)
+    outcome = job.experiments.tell(_rows(job, given), corrects=given.correct)
+    outcome["pending"] = list(job.experiments.pending())
     result = job.result()
-    print(display.as_json(result) if given.json else display.as_text(result))
+    if given.json:
+        print(display.as_json({**result, "ids": outcome}))
+    else:
+        rows = [[_OUTCOMES[kind], _listed(ids)] for kind, ids in outcome.items() if ids]
+        print(f"{columns(rows)}\n\n{display.as_text(result)}")
     return True
 
 
-def _number(word: str, *, strict: bool = True) -> Any:
-    special = {"failed": math.nan, "nan": math.nan, "inf": math.inf, "-inf": -math.inf}
-    number = special.get(word.lower()) or notation.read_number(word, whole=False)
-    if number is None and strict:
+def _rows(job: ManualJob, given: argparse.Namespace) -> list[Row]:
+    results, width = given.results, job.n_objectives
+    is_single = given.point or given.id is not None
+    if is_single and given.value and not results:
+        return [_single_row(job, given)]
+    if is_single or given.value or not results:
+        raise ValueError("give a CSV file of results, or values, or --value with --id or --point")
+    if len(results) == 1 and _number(results[0]) is None:
+        if not (rows := sheets.read_sheet(Path(results[0]), job.names, job.variables)):
+            raise ValueError(f"{results[0]}: no row has a value yet")
+        return rows
+    pending, numbers = job.experiments.pending(), _numbers(results, width)
+    if len(numbers) != width * len(pending):
+        raise ValueError(
+            f"got {len(numbers)} values for {len(pending)} waiting points; name one with --id"
+        )
+    return [
+        Row(f"id {known}", known, point, _evaluation(numbers[row * width : (row + 1) * width]))
+        for row, (known, point) in enumerate(pending.items())
+    ]
+
+
+def _single_row(job: ManualJob, given: argparse.Namespace) -> Row:
+    evaluation = _evaluation(_numbers(given.value, job.n_objectives))
+    if not given.point:
+        if (point := job.experiments.point(given.id)) is None:
+            raise ValueError(f"--id: no experiment has the id {given.id}")
+        return Row("--value", given.id, point, evaluation)
+    point = read_point(given.point, job.variables or dict.fromkeys(job.names))
+    if sorted(point) != sorted(job.names):
+        raise ValueError(f"--point: got {', '.join(point)}; must give {', '.join(job.names)}")
+    for name, variable in (job.variables or {}).items():
+        if isinstance(variable, Choice):
+            point[name] = sheets.read_option(f"--point: {name}", str(point[name]), variable)
+    point = point if job.variables else [point[name] for name in job.names]
+    return Row("--point", given.id, point, evaluation)
+
+
+def _evaluation(values: list[float]) -> Evaluation:
+    return Evaluation(values if values[1:] else values[0])
+
+
+def _numbers(words: list[str], width: int) -> list[float]:
+    for objective in range(width):
+        sheets.check_per_cents(("value", word) for word in words[objective::width])
+    for word in [word for word in words if _number(word) is None]:
         raise ValueError(f"value: got {word!r}; must be a number, or 'failed'")
-    return number
+    return list(map(_number, words))
+
+
+def _number(word: str) -> Any:
+    special = {"failed": math.nan, "nan": math.nan, "inf": math.inf, "-inf": -math.inf}
+    return special.get(word.lower()) or notation.read_number(word, whole=False)
+
+
+def _listed(ids: list[int]) -> str:
+    shown = ", ".join(map(str, ids[:_MOST_IDS]))
+    return f"id{'s' * (len(ids) > 1)} {shown}" + f", ... ({len(ids)})" * (len(ids) > _MOST_IDS)

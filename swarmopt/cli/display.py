@@ -71,6 +71,7 @@ def _numbers(array: Any) -> str:
 
 
 def _ending(result: Result) -> list[list[str]]:
+    verdict = "status" if result.stop is None else "success" if result.success else "no success"
     rows = {
         "hypervolume": result.get("hypervolume"),
         "violation": result.maxcv or None,
@@ -81,7 +82,7 @@ def _ending(result: Result) -> list[list[str]]:
         "time": f"{result.seconds:.2f} s",
         "seed": result.seed,
         "recorded as": result.get("run") and f"run {result.run}",
-        "success" if result.success else "no success": result.message,
+        verdict: result.message,
     }
     return [[name, str(value)] for name, value in rows.items() if value is not None]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import importlib
 import io
 import os
@@ -14,6 +15,7 @@ import swarmopt
 from swarmopt.cli.parser import COMMANDS, suggestion
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG)
 _MODULES = {
     "plot": "viewing",
     "export": "viewing",
@@ -88,7 +90,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if user_code and user_code.is_to_blame(error):
             raise
         complain(f"error: {_explain(error)}")
-        return BAD_INPUT
+        is_mishap = isinstance(error, TimeoutError) or getattr(error, "errno", 0) in _NO_ROOM
+        return FAILURE if is_mishap else BAD_INPUT
 
 
 def complain(message: str) -> None:

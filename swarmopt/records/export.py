@@ -22,11 +22,12 @@ def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[Any]]) -> No
     # Without the byte-order mark, Excel would read the file in a legacy code page.
     with open(path, "w", newline="", encoding="utf-8-sig") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_defused, header))
-        writer.writerows(map(_defused, row) for row in rows)
+        writer.writerow(map(defused, header))
+        writer.writerows(map(defused, row) for row in rows)
 
 
-def _defused(cell: Any) -> Any:
+def defused(cell: Any) -> Any:
+    """Return the cell, with an apostrophe before text that a spreadsheet would calculate."""
     if isinstance(cell, np.generic):
         cell = cell.item()
     is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))

@@ -143,6 +143,7 @@ class Recorder:
             self._keeps_evaluations
         ):  # Every rank takes part, as they may hold a share of the points.
             context.call_readers.append(self._note_calls)
+        context.correction_readers.append(self._note_correction)
 
     def _flush(self) -> None:
         if self._writes and (self._has_begun or self._context.budget.nfev):
@@ -157,14 +158,20 @@ class Recorder:
             self._writer.begin(describe(self._context, self._label, self._notes), start)
             self._has_begun = True
 
-    def _note_calls(self, points: Array, scores: Scores) -> None:
+    def _note_calls(self, points: Array, scores: Scores, last: int | None = None) -> None:
         if self._writes:
             context = self._context
             numbers, maximize = context.space.numbers(points), context.functions.maximize
-            rows = list(rows_of(numbers, scores, maximize, context.budget.nfev))
+            rows = list(rows_of(numbers, scores, maximize, last or context.budget.nfev))
             self._writer.add("evaluations", rows, numbers.nbytes)
             self._begin_if_needed()
             self._writer.write_if_due()
+
+    def _note_correction(self, points: Array, scores: Scores, number: int) -> None:
+        if self._keeps_evaluations:
+            self._note_calls(points, scores, number)
+        self._writer.withdrawn = min(number, self._writer.withdrawn or number)
+        self._latest_x = None
 
     def _numbers(self, x: Any) -> Any:
         coding = self._context.space.coding

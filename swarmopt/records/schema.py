@@ -83,6 +83,12 @@ def unpack(stored: bytes | str) -> Array:
     return np.frombuffer(stored, "<f8").astype(np.float64)
 
 
+def is_database(path: Path) -> bool:
+    """Return whether the file is one of SQLite's, as a record is, and not text."""
+    with open(path, "rb") as file:
+        return file.read(15) == b"SQLite format 3"
+
+
 def insert_rows(connection: sqlite3.Connection, table: str, run: int, rows: list[Row]) -> None:
     """Add the new rows. Many to a statement take half the time of ``executemany``."""
     # After a kill, other calls may get the numbers of those that no checkpoint held.

@@ -28,11 +28,13 @@ class Writer:
     Attributes:
         run: The run's number in the file, once it has one.
         front: The latest values and points of a run with several objectives.
+        withdrawn: The number of an evaluation that was wrong, as were the best values since.
     """
 
     def __init__(self, path: Path) -> None:
         self.run: int | None = None
         self.front: tuple[Any, Any] | None = None
+        self.withdrawn: int | None = None
         self._path = path
         self._waiting: dict[str, list[Row]] = {}
         self._waiting_bytes = self._tried_bytes = 0
@@ -63,7 +65,7 @@ class Writer:
 
     def flush(self) -> None:
         """Write what is waiting, if the file is free."""
-        if self._waiting:
+        if self._waiting or self.withdrawn:
             self._try({}, _BRIEF_WAIT)
 
     def end(self, ending: dict[str, Any]) -> None:
@@ -98,6 +100,7 @@ class Writer:
             return error
         else:
             self.run, self._waiting, self._waiting_bytes, self._written_at = run, {}, 0, now
+            self.withdrawn = None
             return None
         finally:
             self._tried_at, self._tried_bytes = time.monotonic(), self._waiting_bytes
@@ -113,6 +116,9 @@ class Writer:
         )
         for table, rows in self._waiting.items():
             insert_rows(connection, table, run, rows)
+        if self.withdrawn:
+            since = [run, self.withdrawn]
+            connection.execute("DELETE FROM iterations WHERE run = ? AND nfev >= ?", since)
         if self.front is not None:
             connection.execute("DELETE FROM fronts WHERE run = ?", [run])
             pairs = enumerate(zip(*self.front, strict=True))

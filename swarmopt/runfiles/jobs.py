@@ -10,7 +10,9 @@ from typing import Any, TypeAlias
 from swarmopt import MOPSO, PSO, Run, protocols, tables
 from swarmopt._run.result import Result
 from swarmopt.comparison import Standings
-from swarmopt.runfiles import contests, fits, objectives, vocabulary
+from swarmopt.records import schema
+from swarmopt.runfiles import contests, fits, objectives, sheets, vocabulary
+from swarmopt.runfiles.experiments import Experiments
 from swarmopt.runfiles.formats import Entry, read_entries
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
@@ -65,7 +67,7 @@ class ManualJob:
         unset = [Entry(key, value) for key, value in defaults.items() if key not in given]
         settings = Settings([*entries, *unset])
         with settings.blame():
-            objective, stated = objectives.state(settings)
+            objective, stated = _state(settings)
             kind = _optimizer_class(settings, objective)
             # Two first askers would draw two seeds, and one would be refused.
             self._sitting = sitting = Sitting(settings, [], draws_seed=False)
@@ -77,9 +79,9 @@ class ManualJob:
                     arguments[name] = protocols.attribute(objective, name)
             with sitting.optimizer(kind, without=("workers",)) as optimizer:
                 self.run: Run = optimizer.start(**arguments | sitting.options)
+        self.experiments = Experiments(self.run)
         self.variables = objectives.read_named(settings)
-        size = len(arguments["x0"] if arguments["bounds"] is None else arguments["bounds"])
-        self.names = list(self.variables or (f"x[{place}]" for place in range(size)))
+        self.names = _names(objective, stated)
         self.n_objectives = settings.get("n_objectives") or getattr(objective, "n_objectives", 1)
 
     def result(self) -> Result:
@@ -93,7 +95,7 @@ def _minimize(settings: Settings, watchers: list[Any]) -> Result:
     if "program" not in settings:
         settings.require("objective")
     with settings.blame():
-        objective, stated = objectives.state(settings)
+        objective, stated = _state(settings)
         kind = _optimizer_class(settings, objective)
         sitting = Sitting(settings, watchers)
         names = vocabulary.parameters(kind.optimize)
@@ -102,6 +104,26 @@ def _minimize(settings: Settings, watchers: list[Any]) -> Result:
             result: Result = optimizer.optimize(objective, **arguments | sitting.options)
     sitting.conclude(result)
     return result
+
+
+def _state(settings: Settings) -> tuple[Any, dict[str, Any]]:
+    """Return the objective and its arguments, in which ``known`` may come from a sheet."""
+    if "known" not in settings or schema.is_database(settings.get("known")):
+        return objectives.state(settings)
+    objective, stated = objectives.state(settings.without("known"))
+    names, variables = _names(objective, stated), objectives.read_named(settings)
+    rows = sheets.read_sheet(settings.get("known"), names, variables, is_strict=False)
+    stated["known"] = [row.point for row in rows], [row.evaluation for row in rows]
+    return objective, stated
+
+
+def _names(objective: Any, stated: dict[str, Any]) -> list[str]:
+    """Return what a sheet calls the variables."""
+    if isinstance(stated["bounds"], dict):
+        return list(stated["bounds"])
+    carried = (protocols.attribute(objective, name) for name in ("bounds", "initial_point"))
+    sizes = [len(each) for each in (stated["bounds"], stated["x0"], *carried) if each is not None]
+    return [f"x[{place}]" for place in range(max(sizes, default=0))]
 
 
 def _optimizer_class(settings: Settings, objective: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -32,6 +33,12 @@ class Settings:
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
+
+    def without(self, *names: str) -> Settings:
+        """Return the other settings."""
+        rest = copy.copy(self)
+        rest._entries = {name: entry for name, entry in self._entries.items() if name not in names}
+        return rest
 
     def written(self) -> dict[str, Any]:
         """Return the values as they were given."""

@@ -114,7 +114,9 @@ _RESPELLED = (
     Key("args", "Any", "A list of further arguments for file.py:function."),
     Key("kwargs", "Mapping", "A table of further arguments for it, by name."),
     Key("n_objectives", "int", "How many values file.py:function returns."),
-    Key("known", "Path", "A record whose evaluations inform the search, and are not repeated."),
+    Key(
+        "known", "Path", "A record, or a CSV of results, that informs the search; none is repeated."
+    ),
     Key("jac", "str", "The gradient, as file.py:function."),
 )
 _NOT_COMPARED = ("policy", "rng", "maxiter", "maxtime", "target", "tol", "patience", "comm")

@@ -84,10 +84,10 @@ def test_ask_and_tell_through_a_sheet(swarmopt):
         '[variables]\ndose = "log:0.1,10"\nsalt = "choice:NA,K"\n'
     )
     header, *rows = csv.reader(swarmopt("ask", "lab.toml", "-n", "4").out.splitlines())
-    assert header == ["dose", "salt", "value"]
+    assert header == ["dose", "salt", "id", "value"]
     filled = [[f"{float(r[0]):.12g}".replace(".", ","), r[1]] for r in rows]
     lines = [
-        [*header, "note"],
+        ["dose", "salt", "value", "note"],  # As release 0.2 wrote it, without ids.
         [*filled[2], "1,5", "cloudy"],
         [*filled[0], "failed", ""],
         [*filled[1], "", ""],
@@ -96,7 +96,7 @@ def test_ask_and_tell_through_a_sheet(swarmopt):
     result = swarmopt("tell", "lab.toml", "sheet.csv", "--json").json
     assert (result["fun"], result["nfev"], result["info"]) == (1.5, 2, {"note": "cloudy"})
 
-    assert "told already" in swarmopt("tell", "lab.toml", "sheet.csv").err
+    assert "told before  ids 3, 1" in swarmopt("tell", "lab.toml", "sheet.csv").out
     assert "got 1 values for 2 waiting" in swarmopt("tell", "lab.toml", "7").err
     swarmopt(
         "tell", "lab.toml", "--point", f"dose={rows[3][0]}", f"salt={rows[3][1]}", "--value", "-2"

@@ -1,14 +1,15 @@
 """Results in any order and any portions, in one process and across several."""
 
 import multiprocessing
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from swarmopt import MOPSO, PSO, Evaluation
 from swarmopt.policies import LBest
-from swarmopt.records import CheckpointError
-from swarmopt.variables import Choice, Real
+from swarmopt.records import CheckpointError, Recorder, read_record
+from swarmopt.variables import Choice, Integer, Real
 from tests.evaluators.objectives import BOX, bits, bumpy, two_goals
 
 UPDATES = pytest.mark.parametrize("update", ["synchronous", "as_completed"])
@@ -111,3 +112,136 @@ def test_a_point_is_known_by_six_digits_but_not_if_further_digits_differ():
     with pytest.raises(ValueError, match="is not waiting"):
         run.tell([2.0], points=[second * (1 + 1e-7)])
     assert run.result.x.tolist() == first.tolist()
+
+
+@UPDATES
+@pytest.mark.parametrize("policy", [None, LBest()])
+def test_added_results_are_counted_saved_and_recorded(policy, update, tmp_path):
+    def opened():
+        return PSO(policy, update=update, maxfev=30, rng=0).start(
+            bounds={"rate": Real(1e-3, 1, log=True), "n": Integer(1, 9)},
+            maximize=True,
+            checkpoint=tmp_path / "run.ckpt",
+            callback=Recorder(tmp_path / "run.db", evaluations=True),
+        )
+
+    asked = opened().ask()
+    opened().add([{"rate": 0.003, "n": 2}, {"rate": 0.2, "n": 3}], [Evaluation(9, info="own"), 1])
+    run = opened()
+    assert (run.result.nfev, run.pending) == (2, asked)
+    while not run.done:
+        points = run.pending or run.ask()
+        run.tell([x["rate"] for x in points], points=points)
+    result = run.result
+    assert (result.x, result.fun, result.info) == ({"rate": 0.003, "n": 2}, 9, "own")
+    calls = read_record(tmp_path / "run.db").evaluations
+    assert (len(calls), calls[0].x) == (result.nfev, result.x)
+
+
+def test_added_results_reach_a_front_a_target_and_the_memory():
+    run = MOPSO().start(bounds=[(0, 1)])
+    run.add([[0.1], [0.2], [0.3]], [[1, 2], [2, 1], [3, 3]])
+    assert run.result.fun.tolist() == [[1, 2], [2, 1]]
+
+    run = PSO(target=0).start(bounds=[(0, 1)])
+    run.add([0.5], -1)
+    assert run.result.stop == "target"
+
+    run = PSO(update="as_completed").start(bounds={"n": Integer(1, 3)})
+    run.add({"n": [1, 3]}, [5, 6])
+    assert run.ask(3) == [{"n": 2}]
+
+
+def test_a_wrong_add_is_refused_whole():
+    run = PSO().start(bounds=[(0, 1), (0, 5)], integrality=[False, True])
+    wrong = [
+        ([[0, 1], [2, 1]], [1, 1], r"points\[1\]: got 2.0 for x\[0\]; must be a number from 0"),
+        ([[0, 1.5]], [1], "must be a whole number from 0.0 to 5.0"),
+        ([[0, 1]], [1, 2], "values: got shape"),
+    ]
+    for points, values, words in wrong:
+        with pytest.raises(ValueError, match=words):
+            run.add(points, values)
+    assert run.result.nfev == 0
+
+
+def test_added_results_do_not_displace_the_points_that_wait(tmp_path):
+    def opened():
+        pso = PSO(update="as_completed", maxfev=3, rng=0)
+        return pso.start(bounds={"n": Integer(1, 99)}, checkpoint=tmp_path / "run.ckpt")
+
+    asked = opened().ask(3)
+    opened().add(asked[:2], [1, 2])
+    assert opened().pending == asked
+
+
+def test_a_callback_may_read_its_run(tmp_path):
+    seen = []
+
+    def watch(intermediate_result):
+        seen.append((len(run.pending), run.result.nfev))
+        with pytest.raises(RuntimeError, match="may read its run, but not ask"):
+            run.ask()
+
+    pso = PSO(LBest(), n_particles=4, maxiter=1)
+    run = pso.start(bounds=BOX, callback=watch, checkpoint=tmp_path / "run.ckpt")
+    while not run.done:
+        run.tell(bumpy(run.ask()))
+    assert seen == [(0, 8)]
+
+
+def finish(run, results):
+    while not run.done:
+        run.tell(bumpy(run.ask()))
+    results.put(bits(run.result))
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
+def test_a_forked_child_continues_a_descent():
+    run = PSO(maxfev=1500, rng=0).start(bounds=BOX)
+    while not run.result.nfev_by_part.get("local", 0) > 10:
+        run.tell(bumpy(run.ask()))
+    forks = multiprocessing.get_context("fork")
+    results = forks.Queue()
+    child = forks.Process(target=finish, args=(run, results), daemon=True)
+    child.start()
+    found = results.get(timeout=60)
+    child.join()
+    finish(run, results)
+    assert found == results.get()
+
+
+def test_a_step_that_cannot_be_saved_is_undone(tmp_path):
+    run = PSO(update="as_completed", rng=0).start(bounds=BOX, checkpoint=tmp_path / "run.ckpt")
+    points = run.ask(2)
+    obstacle = Path(tmp_path, "run.ckpt.partial")
+    for step in (lambda: run.tell([1, 2]), lambda: run.ask(3), lambda: run.add(points, [0, 0])):
+        obstacle.mkdir()
+        with pytest.raises(OSError, match="partial"):
+            step()
+        obstacle.rmdir()
+        assert (run.result.nfev, run.pending.tolist()) == (0, points.tolist())
+    run.tell([1, 2])
+    assert (run.result.nfev, run.result.fun) == (2, 1)
+
+
+@UPDATES
+@pytest.mark.parametrize("search", [PSO, MOPSO, lambda **settings: PSO(LBest(), **settings)])
+def test_no_forbidden_point_is_asked_for_or_counted(search, update):
+    run = search(update=update, maxfev=30, rng=0).start(
+        bounds=[(20, 90)] * 2, constraints=lambda x: x.sum() <= 50, constraints_first=True
+    )
+    asked = []
+    while not run.done:
+        asked.extend(points := run.ask())
+        run.tell(-points if search is MOPSO else -points[:, 0])
+    assert len(asked) == run.result.nfev == 30
+    assert np.sum(asked, axis=1).max() <= 50
+
+
+def test_ask_gives_up_if_everything_is_forbidden():
+    run = PSO(LBest(), maxfev=9).start(
+        bounds=BOX, constraints=lambda x: x[0] > 1e9, constraints_first=True
+    )
+    with pytest.raises(ValueError, match="none of 5000 points in a row met them"):
+        run.ask()
