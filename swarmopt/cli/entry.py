@@ -19,6 +19,7 @@ _NO_ROOM = (errno.ENOSPC, errno.EFBIG)
 _MODULES = {
     "plot": "viewing",
     "export": "viewing",
+    "report": "reporting",
     "list": "listing",
     "ask": "asking",
     "tell": "asking",

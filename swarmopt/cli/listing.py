@@ -79,13 +79,13 @@ def _wrap(text: str) -> str:
 def _runs(path: Path) -> list[dict[str, Any]]:
     runs = []
     for record in read_records(path):
-        end = record.result or {"stop": "unfinished"}
-        fun: Any = end.get("fun")
+        end = record._so_far()
         runs.append(
             {
                 name: getattr(record, name)
                 for name in ("run", "label", "started", "objective", "seed")
             }
-            | {"nfev": end.get("nfev"), "fun": None if np.ndim(fun) else fun, "stop": end["stop"]}
+            | {"nfev": end.nfev, "fun": None if np.ndim(end.fun) else end.fun}
+            | {"stop": end.stop or "unfinished"}
         )
     return runs

@@ -15,6 +15,7 @@ COMMANDS = {
     "tell": "give a run file the values of points that were asked for",
     "fit": "fit a formula, or logistic or softmax regression, to a CSV file",
     "compare": "compare policies and SciPy's global optimisers on equal budgets",
+    "report": "write one HTML page about a record or a run file, finished or not",
     "plot": "draw a recorded run",
     "export": "write a recorded run as CSV",
     "list": "show the problems and parts, or the runs in a record",

@@ -14,7 +14,10 @@ from swarmopt.plots import canvas
 from swarmopt.records import Record, export, read_record, read_records
 from swarmopt.runfiles import objectives, user_code
 
-_KINDS = ("convergence", "diversity", "potential", "statistic", "front", "contour", "animation")
+_KINDS = (
+    "convergence", "values", "importance", "failures", "diversity", "potential", "statistic",
+    "front", "parallel_coordinates", "contour", "animation",
+)  # fmt: skip
 
 
 def execute(command: str, words: list[str]) -> bool:

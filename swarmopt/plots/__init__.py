@@ -4,6 +4,7 @@ Each function returns the figure, and draws on ``ax`` if it is given. None touch
 """
 
 from swarmopt.plots.curves import convergence, diversity, potential, statistic
+from swarmopt.plots.evaluations import failures, importance, values
 from swarmopt.plots.fits import model_fit
 from swarmopt.plots.fronts import front, parallel_coordinates
 from swarmopt.plots.landscape import animation, contour
@@ -15,9 +16,12 @@ __all__ = [
     "contour",
     "convergence",
     "diversity",
+    "failures",
     "front",
+    "importance",
     "model_fit",
     "parallel_coordinates",
     "potential",
     "statistic",
+    "values",
 ]

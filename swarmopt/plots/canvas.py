@@ -36,7 +36,7 @@ def require_format(path: str | os.PathLike[str]) -> None:
 
 def plain(text: Any, width: int = 60) -> str:
     """Shorten a user's text, and keep matplotlib from reading it as mathematics."""
-    words = " ".join(str(text).split())
+    words = "".join(filter(str.isprintable, " ".join(str(text).split())))
     return (words if len(words) <= width else f"{words[: width - 3]}...").replace("$", r"\$")
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from swarmopt._core.scores import signed
 from swarmopt.plots import canvas, parts
 from swarmopt.protocols import Array
 from swarmopt.records import Record
@@ -169,7 +170,15 @@ def _curve(record: Record, optimum: float | None) -> tuple[Array, Array]:
     nfev, values, maxcv, end = record.nfev, record.fun, record.maxcv, record.result
     if len(record.front[0]):
         raise ValueError(f"run {record.run} has several objectives; plot its front")
-    if end is not None and end.nfev > nfev.max(initial=0):  # A limit cut the last iteration short.
+    # Evaluations are finer than iterations, but they lack the digits and the means of those.
+    if record._has_evaluations and not any(map(record.settings.get, ("precision", "noisy"))):
+        samples = record._samples
+        usable = np.where(samples.violations == 0, samples.minimized(), np.nan)
+        values = signed(np.fmin.accumulate(usable), record.maximize)
+        nfev, maxcv = np.arange(1, len(values) + 1), np.zeros(len(values))
+    elif end is not None and end.nfev > nfev.max(
+        initial=0
+    ):  # A limit cut the last iteration short.
         nfev, values = np.append(nfev, end.nfev), np.append(values, end.fun)
         maxcv = np.append(maxcv, end.maxcv)
     usable = np.isfinite(canvas.exponents(abs(values))) | (values == 0)

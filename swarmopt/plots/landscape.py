@@ -139,12 +139,9 @@ class _Scene:
         ax: Any,
     ) -> None:
         self._coding = coding = record._coding
-        self._names = list(record.names or (f"x[{place}]" for place in range(record.dim)))
-        for name in [each for each in variables if isinstance(each, str)]:
-            checks.one_of("variables", name, self._names)
-        places = (self._names.index(each) if isinstance(each, str) else each for each in variables)
-        pair = [checks.whole_number("variables", each, 0) for each in places]
-        if len(set(pair)) != 2 or max(pair) >= record.dim:
+        self._names = record._titles
+        pair = [record._place_of("variables", each) for each in variables]
+        if len(set(pair)) != 2:
             raise ValueError(
                 f"variables: got {pair}; must be two of the run's {record.dim}, from 0"
             )

@@ -38,10 +38,6 @@ def _indexed(name: str, count: int) -> list[str]:
     return [f"{name}[{index}]" for index in range(count)]
 
 
-def _titles(record: StoredRun) -> list[str]:
-    return list(record.names or _indexed("x", record.dim))
-
-
 def _cells(record: StoredRun, x: Any) -> list[Any]:
     """Return a point's values, with the option for each choice."""
     if record.names and not isinstance(x, dict) and np.isfinite(x).all():
@@ -55,7 +51,7 @@ def _require(record: StoredRun, count: int, what: str) -> None:
 
 
 def _iterations(record: StoredRun) -> Rows:
-    yield ["nit", "nfev", "fun", "maxcv", *_titles(record)]
+    yield ["nit", "nfev", "fun", "maxcv", *record._titles]
     for *row, x in zip(record.nit, record.nfev, record.fun, record.maxcv, record.x, strict=True):
         yield [*row, *_cells(record, x)]
 
@@ -86,31 +82,31 @@ def _with_name(title: str, names: dict[str, str]) -> str:
     return f"{kind}[{names[bracket + rest]}]" if is_named else title
 
 
-def _evaluations(record: StoredRun) -> Rows:
-    calls = record.evaluations
-    _require(record, len(calls), "evaluations")
+def evaluations(record: StoredRun) -> Rows:
+    """Yield a header, and a row for each call. What a call lacks is None."""
+    if not (calls := record.evaluations):
+        raise ValueError(record._lacks_evaluations())
     objectives = max(np.size(call.fun) for call in calls)
     width = max(0 if call.constraints is None else len(call.constraints) for call in calls)
     values = ["fun"] if objectives == 1 else _indexed("fun", objectives)
     rest = [*_indexed("constraints", width), "violation", "info", "error"]
-    yield ["number", *_titles(record), *values, *rest]
-    for number, (x, fun, constraints, violation, info, error) in enumerate(calls, 1):
-        returned = [""] * width if constraints is None else constraints
-        notes = ["" if info is None else to_json(info), error or ""]
-        yield [
-            number,
-            *_cells(record, x),
-            *np.resize(fun, objectives),
-            *returned,
-            violation,
-            *notes,
-        ]
+    yield ["number", *record._titles, *values, *rest]
+    for number, (x, fun, constraints, *notes) in enumerate(calls, 1):
+        returned = [None] * width if constraints is None else constraints
+        yield [number, *_cells(record, x), *np.resize(fun, objectives), *returned, *notes]
+
+
+def _evaluations(record: StoredRun) -> Rows:
+    yield next(rows := evaluations(record))
+    for *cells, info, error in rows:
+        texts = ["" if info is None else to_json(info), error or ""]
+        yield [*("" if cell is None else cell for cell in cells), *texts]
 
 
 def _front(record: StoredRun) -> Rows:
     points, front = record.front
     _require(record, len(front), "front")
-    yield [*_indexed("fun", front.shape[1]), *_titles(record)]
+    yield [*_indexed("fun", front.shape[1]), *record._titles]
     yield from ([*fun, *_cells(record, x)] for fun, x in zip(front, points, strict=True))
 
 

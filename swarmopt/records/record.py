@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
+from typing import Any
 
 from swarmopt._core import checks
 from swarmopt.records import export
+from swarmopt.records.importance import POOR_FIT
 from swarmopt.records.stored_run import StoredRun, select
 
 
@@ -46,6 +49,54 @@ class Record(StoredRun):
         if Path(path).exists() and self.path.samefile(path):
             raise ValueError(f"path: got {str(path)!r}, which is the record itself")
         export.write_csv(path, export.TABLES[table](self))
+
+    def to_dataframe(self) -> Any:
+        """Return the evaluations for pandas. The run must have kept them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per evaluation, with the columns of ``to_csv(path, "evaluations")``. ``number``
+            is the index, and ``info`` holds objects.
+        """
+        pandas = checks.import_extra("pandas", "pandas", "to_dataframe")
+        header, *rows = export.evaluations(self)
+        frame = pandas.DataFrame([row[1:] for row in rows], columns=header[1:])
+        return frame.set_axis(pandas.Index([row[0] for row in rows], name=header[0]))
+
+    def importance(self, objective: int = 0) -> dict[str, float]:
+        """Estimate each variable's share in the variation of the objective within the bounds.
+
+        The shares are Sobol's total indices of a model of the evaluations, scaled to
+        sum to 1, so an interaction counts for each of its variables. The run must have kept its
+        evaluations. Too few of them are a ``ValueError``, and a model that fits badly warns.
+
+        Parameters
+        ----------
+        objective : int, default 0
+            Which of several objectives.
+
+        Returns
+        -------
+        dict
+            The share of each variable by its name, or else as ``"x[0]"``; the largest first.
+
+        Examples
+        --------
+        >>> from swarmopt import PSO
+        >>> from swarmopt.records import Recorder, read_record
+        >>> _ = PSO(maxfev=300, rng=0).optimize(
+        ...     lambda x: x["a"] + 3 * x["b"],
+        ...     bounds={"a": (0, 1), "b": (0, 1)},
+        ...     callback=Recorder("runs.db", evaluations=True),
+        ... )
+        >>> {name: round(share, 2) for name, share in read_record("runs.db").importance().items()}
+        {'b': 0.9, 'a': 0.1}
+        """
+        found = self._importance(objective)
+        if found.explained < POOR_FIT:
+            warnings.warn(f"importance: {found}", RuntimeWarning, 2)
+        return found.shares
 
 
 def read_records(path: str | os.PathLike[str]) -> list[Record]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -81,6 +81,15 @@ def unpack(stored: bytes | str) -> Array:
     if isinstance(stored, str):
         return np.array([Decimal(word) for word in stored.split()], dtype=object)
     return np.frombuffer(stored, "<f8").astype(np.float64)
+
+
+def unpack_rows(stored: Sequence[Any]) -> Array:
+    """Return many arrays as rows of floats. A failure's lone NaN is repeated to fill its row."""
+    if set(map(type, stored)) == {bytes} and len(set(map(len, stored))) == 1:
+        return unpack(b"".join(stored)).reshape(len(stored), -1)
+    rows = [unpack(each).astype(float) for each in stored]
+    width = max(map(len, rows))
+    return np.array([row if len(row) == width else np.resize(row, width) for row in rows])
 
 
 def is_database(path: Path) -> bool:

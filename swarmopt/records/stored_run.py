@@ -15,10 +15,14 @@ import numpy as np
 
 from swarmopt._core import checks
 from swarmopt._core.evaluation import Evaluation
+from swarmopt._core.scores import Senses
+from swarmopt._core.variables import Coding
 from swarmopt._run.result import Result
 from swarmopt.protocols import Array
 from swarmopt.records.evaluations import Call, named, read_call, read_variables
-from swarmopt.records.schema import transaction, unpack
+from swarmopt.records.importance import Importance, importance
+from swarmopt.records.samples import Samples
+from swarmopt.records.schema import transaction, unpack, unpack_rows
 
 
 class Particles(NamedTuple):
@@ -50,6 +54,7 @@ class StoredRun:
         self.variables: dict[str, Any] | None = None
         if self._coding is not None and self.names is not None:
             self.variables = dict(zip(self.names, self._coding.variables, strict=True))
+        self._importances: dict[int, Importance] = {}
         self.result = None if row["stop"] is None else self._read_result(row)
 
     def __repr__(self) -> str:
@@ -101,20 +106,13 @@ class StoredRun:
     @property
     def evaluations(self) -> list[Call]:
         """Every call in the order of counting, if the run kept them."""
-        if not select(self.path, "1 FROM sqlite_master WHERE name = 'evaluations'"):
-            return []
-        columns = "x, fun, constraints, violation, info, error"
-        rows = self._select(f"{columns} FROM evaluations WHERE run = ? ORDER BY number")
-        return [read_call(row, self._coding) for row in rows]
+        return self._calls()
 
     @property
     def known(self) -> tuple[list[Any], list[Evaluation]]:
         """The points and their evaluations, for ``known=``."""
         if not (calls := self.evaluations):
-            raise ValueError(
-                f"known: run {self.run} of {self.path.name} kept no evaluations; record them with "
-                "Recorder(path, evaluations=True), or --record-evaluations"
-            )
+            raise ValueError(f"known: {self._lacks_evaluations()}")
         widest = max((np.size(call.fun) for call in calls), default=1)
         # A failure before the first answer could not know the number of objectives.
         filled = (c._replace(fun=np.resize(c.fun, widest)) if widest > 1 else c for c in calls)
@@ -165,6 +163,90 @@ class StoredRun:
             "nit, nfev, fun, digits, maxcv FROM iterations WHERE run = ? ORDER BY 1"
         )
 
+    @cached_property
+    def _samples(self) -> Samples:
+        if not (rows := self._evaluation_rows("number, x, fun, violation")):
+            raise ValueError(self._lacks_evaluations())
+        numbers, points, values, violations = zip(*rows, strict=True)
+        return Samples(
+            self._titles,
+            self._coding or Coding(self.bounds.astype(float).tolist(), None),
+            self._senses,
+            np.array(numbers),
+            unpack_rows(points),
+            unpack_rows(values),
+            np.array(violations, dtype=float),
+        )
+
+    def _importance(self, objective: int) -> Importance:
+        if objective not in self._importances:
+            self._importances[objective] = importance(self._samples, objective)
+        return self._importances[objective]
+
+    def _place_of(self, argument: str, variable: Any) -> int:
+        """Return the place of a variable that the user gives by its name or by its place."""
+        if variable in self._titles:
+            return self._titles.index(variable)
+        if isinstance(variable, str) or variable not in range(self.dim):
+            raise ValueError(
+                f"{argument}: got {variable!r}; must be one of {', '.join(self._titles[:20])}, or "
+                f"a place from 0 to {self.dim - 1}"
+            )
+        return int(variable)
+
+    @property
+    def _has_evaluations(self) -> bool:
+        return bool(self._evaluation_rows("1", limit=1))
+
+    @property
+    def _titles(self) -> list[str]:
+        return list(self.names or (f"x[{place}]" for place in range(self.dim)))
+
+    @property
+    def _senses(self) -> Senses:
+        senses = self.settings.get("maximize", self.maximize)
+        return tuple(senses) if isinstance(senses, list) else senses
+
+    def _calls(self, condition: str = "1") -> list[Call]:
+        rows = self._evaluation_rows("x, fun, constraints, violation, info, error", condition)
+        return [read_call(row, self._coding) for row in rows]
+
+    def _evaluation_rows(
+        self, columns: str, condition: str = "1", limit: int = -1
+    ) -> list[sqlite3.Row]:
+        if not select(self.path, "1 FROM sqlite_master WHERE name = 'evaluations'"):
+            return []
+        return self._select(
+            f"{columns} FROM evaluations WHERE run = ? AND {condition} ORDER BY number LIMIT ?",
+            limit,
+        )
+
+    def _lacks_evaluations(self) -> str:
+        return (
+            f"run {self.run} of {self.path.name} kept no evaluations; record them with "
+            "Recorder(path, evaluations=True), or --record-evaluations"
+        )
+
+    def _so_far(self) -> Result:
+        """Return the result or, of an unfinished run, the count and the best that it recorded."""
+        if self.result is not None:
+            return self.result
+        found = Result()
+        found.update(stop=None, nfev=int(self.nfev.max(initial=0)), x=None, fun=None, maxcv=0.0)
+        if len(self.front[0]):
+            found["x"], found["fun"] = self.front
+        elif len(self.nit):
+            query = "x FROM iterations WHERE run = ? AND x NOT NULL ORDER BY nit DESC LIMIT 1"
+            x = next((named(unpack(x), self._coding) for (x,) in self._select(query)), None)
+            found.update(x=x, fun=self.fun[-1], maxcv=self.maxcv[-1])
+        if self._evaluation_rows("1", f"number = {found.nfev + 1:d}"):  # They run ahead.
+            samples = self._samples
+            found["nfev"] = int(samples.numbers[-1])
+            if samples.values.shape[1] == 1:
+                [call] = self._calls(f"number = {samples.numbers[samples.ranked()[0]]:d}")
+                found.update(x=call.x, fun=call.fun, maxcv=call.violation, info=call.info)
+        return found
+
     def _read_result(self, row: sqlite3.Row) -> Result:
         x: Any
         x, fun = self.front if row["x"] is None else (unpack(row["x"]), _value(row))
@@ -180,8 +262,7 @@ class StoredRun:
             if name in result:
                 result[name] = np.array(result[name])
         if row["x"] is None:
-            senses = self.settings.get("maximize", self.maximize)
-            result["maximize"] = tuple(senses) if isinstance(senses, list) else senses
+            result["maximize"] = self._senses
         return result
 
     def _select(self, query: str, *more: Any) -> list[sqlite3.Row]:

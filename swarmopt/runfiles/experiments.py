@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from swarmopt._core.scores import Scores, signed
 from swarmopt._run.ask_tell import Run, rounding_errors
 from swarmopt._run.logbook import Experiment, Logbook
 from swarmopt.protocols import Array
+from swarmopt.records import Record, Recorder, read_record
 from swarmopt.runfiles.sheets import Row
 
 # A spreadsheet keeps 15 digits of a number that nobody has touched.
@@ -58,10 +60,17 @@ class Experiments:
             found = self._logbook().experiments.get(known)
             return found and self._context.space.decode(found.point)
 
-    def results(self) -> tuple[list[int], Array, Scores] | None:
-        """Return the ids, points and scores of the finished experiments, if there are any."""
+    def as_record(self, path: Path) -> Record:
+        """Write the finished experiments to a new record, numbered by their ids, and return it."""
+        recorder = Recorder(path, evaluations=True)
         with self._run._shared():
-            return self._logbook().results()
+            recorder._meet_run(self._context)
+            recorder._begin_if_needed()
+            for known, (point, scores, _) in self._logbook().experiments.items():
+                if scores is not None:
+                    recorder._note_calls(point[None], scores, known)
+            recorder.on_end(self._run.result)
+        return read_record(path)
 
     def tell(self, rows: list[Row], *, corrects: bool) -> dict[str, list[int]]:
         """Take what is new in these rows, and return the ids by what became of them."""

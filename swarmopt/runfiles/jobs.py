@@ -58,14 +58,21 @@ def carry_out(
 
 
 class ManualJob:
-    """The run of a file, for ``ask`` and ``tell``. The keys about calling an objective rest."""
+    """The run of a file, for ``ask`` and ``tell``. The keys about calling an objective rest.
 
-    def __init__(self, path: Path) -> None:
+    One that ``looks_only`` writes neither a record nor a first checkpoint.
+    """
+
+    def __init__(self, path: Path, *, looks_only: bool = False) -> None:
         entries = read_entries(path)
         defaults = {"checkpoint": path.with_suffix(".ckpt").absolute(), "update": "as_completed"}
         given = Settings(entries)
         unset = [Entry(key, value) for key, value in defaults.items() if key not in given]
         settings = Settings([*entries, *unset])
+        if looks_only:
+            prefixes = ("record", "label", "statistics", "hours")
+            unused = (*prefixes, *["checkpoint"] * (not settings.get("checkpoint").exists()))
+            settings = settings.without(*(key for key in settings if key.startswith(unused)))
         with settings.blame():
             objective, stated = _state(settings)
             kind = _optimizer_class(settings, objective)
