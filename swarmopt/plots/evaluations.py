@@ -150,7 +150,11 @@ def failures(record: Record, *, ax: Any = None) -> Any:
     handles = []
     for turn, (_, rows) in enumerate([("", np.flatnonzero(~failed)), *groups]):
         across = places[np.ix_(_thinned(rows, _MOST_DOTS // 4), columns)]
-        up = np.arange(len(columns)) + np.linspace(-0.4, -0.23, len(across))[:, None] + 0.28 * (turn > 0)
+        up = (
+            np.arange(len(columns))
+            + np.linspace(-0.4, -0.23, len(across))[:, None]
+            + 0.28 * (turn > 0)
+        )
         style = {"marker": "x", "color": f"C{(3, 1, 4, 0, 2)[turn - 1]}"} if turn else _GREY
         handles += ax.plot(across.ravel(), up.ravel(), ls="", ms=4, rasterized=True, **style)
     for row, column in enumerate(columns):
@@ -167,9 +171,11 @@ def failures(record: Record, *, ax: Any = None) -> Any:
 def failed_rows(record: Record) -> dict[str, Array]:
     """Return the rows of the failed evaluations by their cause, the commonest first."""
     samples = record._samples
-    texts: dict[Any, str] = dict(map(tuple, record._evaluation_rows("number, error", "error NOT NULL")))
+    texts: dict[Any, str] = dict(
+        map(tuple, record._evaluation_rows("number, error", "error NOT NULL"))
+    )
     rows = np.flatnonzero(samples.has_failed)
-    causes = [cause_of(texts.get(number) or _NO_CAUSE) for number in samples.numbers[rows].tolist()]
+    causes = [cause_of(texts.get(int(number)) or _NO_CAUSE) for number in samples.numbers[rows]]
     groups: dict[str, list[int]] = {label: [] for label in count_causes(causes)}
     # A label has "#" for the numbers in which its causes differ. What fits none is among the rest.
     forms = {label: re.compile(re.escape(label).replace(r"\#", r"\S+")) for label in groups}

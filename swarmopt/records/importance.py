@@ -51,7 +51,7 @@ def importance(samples: Samples, objective: int = 0) -> Importance:
     if len(free) > _MOST_VARIABLES:
         raise ValueError(f"importance: got {len(free)} variables; works up to {_MOST_VARIABLES}")
     is_choice = np.isin(free, list(samples.coding.options))
-    places = np.reshape([samples.places(column)[rows] for column in free], (len(free), len(rows)))
+    places = np.reshape([samples.places(int(k))[rows] for k in free], (len(free), len(rows)))
     kept = _spread_out(places.T, is_choice)
     if len(kept) < (needed := 2 * len(free) + 6):
         raise ValueError(
@@ -62,7 +62,9 @@ def importance(samples: Samples, objective: int = 0) -> Importance:
         raise ValueError("importance: all values are equal, so no variable has shown any effect")
     values = values / np.abs(values).max()
     bases = [
-        _indicators(each[kept]) if unordered else _polynomials(each[kept], samples.count(int(column)))
+        _indicators(each[kept])
+        if unordered
+        else _polynomials(each[kept], samples.count(int(column)))
         for each, column, unordered in zip(places, free, is_choice, strict=True)
     ]
     model = _Model(bases, is_choice, (values - values.mean()) / values.std())

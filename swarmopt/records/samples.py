@@ -32,7 +32,7 @@ class Samples:
     @property
     def has_failed(self) -> Array:
         """Which evaluations gave no value."""
-        failed: Array = np.isnan(self.values).any(axis=1)
+        failed: Any = np.isnan(self.values).any(axis=1)
         return failed
 
     def ranked(self, objective: int = 0) -> Array:

@@ -7,7 +7,7 @@ import pytest
 
 from swarmopt import MOPSO, PSO, Evaluation, plots
 from swarmopt.policies import LBest
-from swarmopt.records import Recorder, read_record
+from swarmopt.records import Checkpoint, Recorder, read_record
 from swarmopt.variables import Real
 from tests.core.test_variables import SPACE, loss
 
@@ -30,7 +30,7 @@ def rows_in(record, table, folder):
     return list(csv.DictReader((folder / "table.csv").read_text("utf-8-sig").splitlines(True)))
 
 
-def test_every_call_is_kept_across_sittings_and_feeds_another_run(path, tmp_path):
+def test_every_call_is_kept_across_resumed_runs_and_feeds_another_run(path, tmp_path):
     seen, problem = [], {"bounds": SPACE, "maximize": True, "on_error": "skip"}
 
     def fun(x):
@@ -38,7 +38,8 @@ def test_every_call_is_kept_across_sittings_and_feeds_another_run(path, tmp_path
         return simulate(x)
 
     for maxfev in (7, 33, 60):
-        files = {"callback": Recorder(path, evaluations=True), "checkpoint": tmp_path / "run.ckpt"}
+        checkpoint = Checkpoint(tmp_path / "run.ckpt", check_functions=False)
+        files = {"callback": Recorder(path, evaluations=True), "checkpoint": checkpoint}
         result = PSO(maxfev=maxfev, rng=0).optimize(fun, **problem, **files)
     record = read_record(path)
     calls = record.evaluations
