@@ -94,6 +94,7 @@ def test_workers_that_are_threads_leave_the_callers_generators_alone():
     common, before = np.random.default_rng(0), np.random.get_state()  # noqa: NPY002
     options = {"processes": False, "n_workers": 2, "dashboard_address": None, "host": "127.0.0.1"}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options |= {"protocol": "tcp://", "worker_dashboard_address": None}
     with distributed.Client(**options, set_as_default=False) as client:
         assert bits(run(client, fun)) == bits(run(None, fun))
     np.testing.assert_equal(np.random.get_state(), before)  # noqa: NPY002
