@@ -107,6 +107,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" (did you mean {nearest[0]!r}?)" if nearest else ""
 
 
+def in_any_case(word: str, known: Iterable[str]) -> str:
+    """Return the one known word that differs from this one only in case, or else the word."""
+    alike = [each for each in known if each.casefold() == word.casefold()]
+    return alike[0] if len(alike) == 1 else word
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional package, or say how to install it."""
     try:

@@ -61,7 +61,7 @@ def filled(text: str, values: dict[str, Any]) -> str:
         is_escaped, name, style = field.groups()
         if is_escaped:
             return field[0][1:-1]
-        if name not in values:
+        if name not in values and (name := checks.in_any_case(name, values)) not in values:
             raise ValueError(
                 f"command: {field[0]} names no variable{checks.suggestion(name, values)}; "
                 f"for that very text, write {{{field[0]}}}"
@@ -76,7 +76,8 @@ def doubts(texts: Iterable[tuple[str, str]], x: Any) -> Iterator[str]:
     names = list(x) if isinstance(x, Mapping) else [f"x[{i}]" for i in range(np.size(x))]
     used: set[str] = set()
     for place, text in texts:
-        own = {name for is_escaped, name, _ in PLACEHOLDER.findall(text) if not is_escaped}
+        written = {name for is_escaped, name, _ in PLACEHOLDER.findall(text) if not is_escaped}
+        own = {checks.in_any_case(name, names) for name in written}
         used |= own
         found = {each[0]: each[1] for each in _LOOK_ALIKE.finditer(PLACEHOLDER.sub("{}", text))}
         for spelling, name in found.items():

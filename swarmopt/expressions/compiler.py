@@ -123,11 +123,12 @@ class Compiler:
         return terms.number(spelling)
 
     def _name(self, node: ast.expr, name: str) -> Term:
-        if term := self._names.get(name) or self._names.get(name.lower()):
+        known = name if name in self._names else checks.in_any_case(name, self._names)
+        if term := self._names.get(known) or self._names.get(name.lower()):
             return term
         if name.lower() in FUNCTIONS:
             raise self._source.error(node, f"{name} is a function: write {name}(...)")
-        hint = checks.suggestion(name, [known for known in self._names if len(known) > 1])
+        hint = checks.suggestion(name, [each for each in self._names if len(each) > 1])
         raise self._source.error(
             node, f"unknown name {name!r}{hint}; the variables are x[0], x[1] and so on"
         )

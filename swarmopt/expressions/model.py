@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import ast
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,23 +16,16 @@ from swarmopt.protocols import Array
 
 
 class Model:
-    """A formula such as ``a*exp(-b*t) + c``. In a column's name, ``_`` stands for any other sign.
+    """A formula such as ``a*exp(-b*t) + c``.
 
     ``pi`` is the constant, and so is ``e`` where it is raised to a power.
     """
 
-    def __init__(self, text: str, available: Sequence[str]) -> None:
-        self.text, names = text, _free_names(Source(text))
-        spellings = {re.sub(r"\W+", "_", name).strip("_"): name for name in available}
-        spellings |= {name: name for name in available}
-        self.columns = {name: spellings[name] for name in names if name in spellings}
+    def __init__(self, text: str, columns: Mapping[str, str]) -> None:
+        self.text = text
+        self.columns = dict(columns)
         """The table's name for each column in the text."""
-        self.parameters = [name for name in names if name not in spellings]
-        if not (self.columns and self.parameters):
-            raise ValueError(
-                f"model: got {text!r}; must use at least one parameter and one of the columns "
-                f"{', '.join(available)}"
-            )
+        self.parameters = [name for name in free_names(text) if name not in columns]
 
     def on(self, columns: Mapping[str, Array]) -> Curve:
         """Return the model at these rows, which are given by the table's names."""
@@ -72,8 +64,9 @@ def _giving(cells: Array) -> Callable[[terms.Scope], Array]:
     return lambda _: cells[None]
 
 
-def _free_names(source: Source) -> list[str]:
+def free_names(text: str) -> list[str]:
     """Return the names that are no function, constant or definition, in the order of the text."""
+    source = Source(text)
     trees = [*(value for _, value in source.definitions), source.body]
     nodes = [node for tree in trees for node in ast.walk(tree)]
     taken = {"pi", *(name.id for name, _ in source.definitions)}

@@ -10,6 +10,8 @@ from swarmopt.runfiles import memory, models
 from swarmopt.runfiles.engines import launched_rank
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
+from swarmopt.tables.curves import words_in
+from swarmopt.tables.header import key_of
 from swarmopt.tables.predictions import write_predictions
 
 _READING = ("delimiter", "decimal", "encoding", "header", "quote", "keep_rows", "exact_labels")
@@ -21,8 +23,11 @@ def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit | tables.Mode
     with settings.blame():
         models.require_one_kind(settings)
         output = _predictions_path(settings)
-        table = _read(settings, "data")
-        other = _read(settings, "predict") if output else None
+        names = [settings.get("target"), *words_in(settings.get("model") or "")]
+        names += [*map(str, settings.items("features")), settings.get("sigma") or ""]
+        table = _read(settings, "data", names)
+        others = [name for name in table.columns if key_of(name) != key_of(names[0])]
+        other = _read(settings, "predict", others) if output else None
         if other is not None:
             other = other._numbered_like(table, settings.get("target"))
         memory.require_room(settings.get("n_particles"), len(table.columns))
@@ -47,11 +52,11 @@ def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit | tables.Mode
     return fit
 
 
-def _read(settings: Settings, key: str) -> tables.Table:
+def _read(settings: Settings, key: str, names: list[str]) -> tables.Table:
     reading = settings.given(_READING)
     if "missing_values" in settings:
         reading["missing_values"] = settings.items("missing_values")
-    return tables.read_table(settings.get(key), **reading)
+    return tables.read_table(settings.get(key), names=names, **reading)
 
 
 def _predictions_path(settings: Settings) -> Path | None:

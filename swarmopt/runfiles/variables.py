@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from swarmopt._core import checks
 from swarmopt.runfiles import notation
 from swarmopt.runfiles.notation import POSITIONAL, TYPE
 from swarmopt.tables.decoding import fold
@@ -52,7 +53,8 @@ def read_point(written: Any, variables: Mapping[str, Any]) -> dict[str, Any]:
             )
         written = dict(zip(variables, written, strict=True))
     pairs = _pairs([written] if isinstance(written, Mapping) else written, "NAME=VALUE")
-    return {name: read_value(value, variables.get(name)) for name, value in pairs}
+    named = {checks.in_any_case(name, variables): value for name, value in pairs}
+    return {name: read_value(value, variables.get(name)) for name, value in named.items()}
 
 
 def read_value(written: Any, variable: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,8 +14,10 @@ from swarmopt._core import checks
 from swarmopt._fitting.curve_fit import default_start
 from swarmopt._fitting.least_squares import least_squares
 from swarmopt._run.result import Result
-from swarmopt.expressions.model import Curve, Model
+from swarmopt.expressions.model import Curve, Model, free_names
+from swarmopt.expressions.source import ExpressionError
 from swarmopt.protocols import Array
+from swarmopt.tables.spellings import columns_among, listed, spelled
 from swarmopt.tables.table import Table
 
 
@@ -114,8 +117,9 @@ def fit_model(
     9.81
     """
     checks.one_of("missing", missing, ("error", "drop"))
+    table = table._headed_by([target, *words_in(model), sigma or ""])
     target, sigma = table.name(target), sigma and table.name(sigma)
-    formula = Model(model, table.columns)
+    formula = _read_model(model, table, [target, sigma or "", *(guess or ()), *(limits or ())])
     if target in formula.columns.values():
         raise ValueError(f"model: got {model!r}; must not use the target {target!r}")
     start, walls = _read_start(formula.parameters, guess or {}, limits or {})
@@ -142,6 +146,29 @@ def fit_model(
         formula,
         data,
     )
+
+
+def words_in(model: str) -> list[str]:
+    """Return all that may be a column's name in a formula, which need not be valid."""
+    return re.findall(r"[^\W\d]\w*", str(model))
+
+
+def _read_model(text: str, table: Table, others: list[str]) -> Model:
+    try:
+        formula = Model(text, columns_among(free_names(text), table.columns, others))
+        if formula.columns:
+            formula.on(dict.fromkeys(table.columns, np.ones(len(table))))
+    except ExpressionError as error:
+        if all(spelled(name) == name for name in table.columns):
+            raise
+        problem = f"{error.problem} (the columns are written {listed(table.columns)})"
+        raise ExpressionError(problem, error.text, error.column) from None
+    if not (formula.columns and formula.parameters):
+        raise ValueError(
+            f"model: got {text!r}; must use at least one parameter and one of the columns "
+            f"{listed(table.columns)}"
+        )
+    return formula
 
 
 @dataclass(eq=False)
@@ -176,14 +203,14 @@ def _read_start(
 ) -> tuple[Array | None, Array]:
     walls = np.array([[-np.inf], [np.inf]]).repeat(len(names), axis=1)
     for name, pair in limits.items():
-        checks.one_of("limits: the parameter", name, names)
+        checks.one_of("limits: the parameter", name := checks.in_any_case(name, names), names)
         sides = checks.real_array(f"limits of {name}", pair, finite=False)
         if sides.shape != (2,) or sides[0] > sides[1]:
             raise ValueError(f"limits of {name}: got {pair!r}; must be a low and a high number")
         walls[:, names.index(name)] = sides
     start = default_start(walls)
     for name, value in guess.items():
-        checks.one_of("guess: the parameter", name, names)
+        checks.one_of("guess: the parameter", name := checks.in_any_case(name, names), names)
         start, index = walls.mean(axis=0) if start is None else start, names.index(name)
         start[index] = checks.real_number(f"guess of {name}", value, *walls[:, index].tolist())
     return start, walls

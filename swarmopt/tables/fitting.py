@@ -156,6 +156,7 @@ def fit(
     checks.real_number("l2", l2, 0)
     checks.real_number("test_share", test_share, 0, 0.9)
     checks.one_of("missing", missing, ("error", "drop", "fill"))
+    table = table._headed_by([target, *(features or ()), *ignore, *categorical])
     target = table.name(target)
     unwanted = {target, *map(table.name, ignore)}
     candidates = table.columns if features is None else map(table.name, features)

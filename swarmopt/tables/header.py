@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
+from collections.abc import Sequence
 
+from swarmopt.tables.decoding import fold
 from swarmopt.tables.numerals import is_number
 from swarmopt.tables.rows import Row
 
 MISSING_VALUES = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "?", "-"})
+COMMENT_MARKS = ("#", "##", "%", "//", "!")
 _YEARS = range(1800, 2200)
 
 
@@ -21,7 +25,10 @@ def find_header(rows: list[Row], source: str) -> int:
             continue
         numbers, below = sum(map(is_number, filled)), rows[index + 1 :]
         if header is not None and (numbers or _shares_a_word(cells, below)):
-            return header
+            is_short = max(len(filled), _count_filled(rows[header])) < usual
+            if not (is_short and _has_full_header(below, usual)):
+                return header
+            continue  # Both are short lines of details, such as "Gain,10".
         if numbers and 2 * numbers >= len(filled) >= usual and (filled[1:] or usual == 1):
             if _has_numeric_names(cells, below):
                 return index
@@ -31,10 +38,44 @@ def find_header(rows: list[Row], source: str) -> int:
                     f"to call the columns 1, 2, 3 and so on, or --header {line} if these are names"
                 )
         elif header is None or (
-            len(filled) >= _count_filled(rows[header]) and _heads_numbers(cells, below)
+            len(filled) >= min(_count_filled(rows[header]), usual) and _heads_numbers(cells, below)
         ):
             header = index
     return next((k for k, row in enumerate(rows) if _count_filled(row) >= usual), 0)
+
+
+def key_of(name: str) -> str:
+    """Return what is left of a name without its case and its signs."""
+    return re.sub(r"[\W_]", "", fold(name))
+
+
+def find_named(rows: list[Row], names: Sequence[str]) -> list[int]:
+    """Return the rows that hold the first name, most of the others, and a name for each column.
+
+    Only words above numbers count, since a label may be spelled like a name.
+    """
+    keys, scores = [key_of(name) for name in names], {}
+    usual = _commonest([len(cells) for _, cells in rows] or [0])
+    for index, row in enumerate(rows):
+        own = set(map(key_of, row[1])) - {""}
+        if own.isdisjoint(keys) or any(map(is_number, row[1])):
+            continue
+        if _heads_numbers(row[1], rows[index + 1 :]):
+            scores[index] = (
+                keys[0] in own,
+                len(own.intersection(keys)),
+                -abs(_count_filled(row) - usual),
+            )
+    return [index for index, score in scores.items() if score == max(scores.values())]
+
+
+def without_comment_marks(rows: list[Row]) -> list[Row]:
+    """Drop a mark that stands as a cell before the names, as ``numpy.savetxt`` writes it."""
+    usual = _commonest([len(cells) for _, cells in rows if cells[0] not in COMMENT_MARKS] or [0])
+    return [
+        (line, cells[1:] if cells[0] in COMMENT_MARKS and len(cells) > usual else cells)
+        for line, cells in rows
+    ]
 
 
 def find_first_row(rows: list[Row]) -> int:
@@ -51,6 +92,14 @@ def begins_with_units(body: list[Row]) -> bool:
     is_wordy = not any(map(is_number, first)) and any(map(is_number, second))
     is_foreign = _heads_numbers(first, below) and not _shares_a_word(first, below)
     return is_wordy and (is_foreign or not _words_and_columns(first, below))
+
+
+def _has_full_header(rows: list[Row], usual: int) -> bool:
+    """Tell whether the first full row is words above numbers."""
+    for index, row in enumerate(rows):
+        if _count_filled(row) >= usual:
+            return not any(map(is_number, row[1])) and _heads_numbers(row[1], rows[index + 1 :])
+    return False
 
 
 def _commonest(widths: list[int]) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from swarmopt.tables import header as headers
 from swarmopt.tables.decoding import fold, warn
@@ -33,6 +33,7 @@ class Layout:
 
     Attributes:
         names: The header's cells.
+        first_rows: The rows among which the header was sought.
         header_line: Where they are; 0 if the columns are only numbered.
         lines: Where each row begins.
         blocks: For each column, its cells joined into a few strings. A string per cell would take
@@ -49,10 +50,11 @@ class Layout:
         quote: str | None,
         header: int | None,
         keep_rows: bool,
+        wanted: Sequence[str] = (),
     ) -> None:
-        self.source, self._keep_rows = source, keep_rows
+        self.source, self._keep_rows, self._wanted = source, keep_rows, wanted
         self.lines = array("q")
-        self._padding, self._has_doubted_quote = 0, False
+        self._padding, self._has_doubted_quote, self._has_short_row = 0, False, False
         body = self._take_header(self._split(lines_of(pieces), delimiter, quote), header)
         self.blocks: list[list[str]] = [[] for _ in self.names]
         self._store_all(self._data_rows(body))
@@ -70,6 +72,14 @@ class Layout:
         if declared := re.match(r'"?sep=([^"\n])', "".join(sample[:1]), re.IGNORECASE):
             given, sample[0] = given or declared[1], "\n"
         self.delimiter = given or guess_delimiter(sample, quote)
+        for index, line in enumerate(sample if self._wanted else ()):
+            # The names in a comment may have another delimiter than the rows.
+            words = re.split(r"[\s,;]+", line.strip())
+            if words[0] not in headers.COMMENT_MARKS:
+                break
+            is_split = self.delimiter in line.strip().removeprefix(words[0]).strip()
+            if not is_split and self._wanted[0] in words:
+                sample[index] = f"{self.delimiter.join(words[1:])}\n"
         dialect = Dialect(self.delimiter, quote)
         return split_rows(itertools.chain(sample, lines), dialect, self.source)
 
@@ -78,7 +88,10 @@ class Layout:
         if given:
             rows = itertools.dropwhile(lambda row: row[0] < given, rows)
         raw = list(itertools.islice(rows, SAMPLED_LINES))
+        if given == 0:
+            raw = list(itertools.dropwhile(lambda row: row[1][0].startswith("#"), raw)) or raw
         sample = [(line, trimmed(cells)) for line, cells in raw]
+        self.first_rows = sample = headers.without_comment_marks(sample)
         if given and not (sample and sample[0][0] == given):
             raise ValueError(f"header: got {given}; that line of {self.source} holds no names")
         if len(sample) < (1 if given == 0 else 2):
@@ -88,8 +101,9 @@ class Layout:
             self.header_line = 0
             self.names = [str(k) for k in range(1, len(sample[start][1]) + 1)]
             return itertools.chain(raw[start:], rows)
-        start = 0 if given else headers.find_header(sample, self.source)
+        start = 0 if given else self._find_header(sample)
         self.header_line, self.names = sample[start]
+        self._require_cells_for_names(sample[start + 1 :])
         for line, cells in raw[: start + 1]:
             self._check_quotes(line, cells)
         if not given and all(map(is_number, filter(None, self.names))):
@@ -99,6 +113,34 @@ class Layout:
             self._warn(sample[start][0], "left out as units", "--keep-rows")
         return itertools.chain(raw[start + 1 :], rows)
 
+    def _find_header(self, sample: list[Row]) -> int:
+        """The line with the user's names wins. Among several, or none, the table's shape tells."""
+        named = headers.find_named(sample, self._wanted)
+        try:
+            likeliest = headers.find_header(sample, self.source)
+        except ValueError:
+            if not named:
+                raise
+            return named[-1]
+        keys = set(map(headers.key_of, sample[likeliest][1]))
+        # With a number among its names, it could not be found by them.
+        is_hidden = any(map(is_number, sample[likeliest][1])) and keys & self._first_key
+        return likeliest if not named or likeliest in named or is_hidden else named[0]
+
+    @property
+    def _first_key(self) -> set[str]:
+        return set(map(headers.key_of, self._wanted[:1]))
+
+    def _require_cells_for_names(self, body: list[Row]) -> None:
+        """More names than any row has cells mean that a name was split, and the others shifted."""
+        most = max((len(cells) for _, cells in body), default=len(self.names))
+        if any(self.names[most:]):
+            problem = f"has {len(self.names)} names, but the rows have {most} cells"
+            advice = f"put quotes around a name with {self.delimiter!r}"
+            if self.delimiter == " ":
+                raise ValueError(f"{self.source}, line {self.header_line}: {problem}; {advice}")
+            warn(f"{self.source}, line {self.header_line}: {problem}. If columns shift, {advice}")
+
     def _data_rows(self, rows: Iterator[Row]) -> Iterator[Row]:
         """Yield rows of the header's width. Only one that stands out gets a closer look."""
         width, folded = len(self.names), list(map(fold, self.names))
@@ -106,7 +148,10 @@ class Layout:
         may_repeat = bool(words) and not self._keep_rows
         key = words[0] if words else 0
         key_name = self.names[key].casefold()
+        is_spaced = self.delimiter == " "
         for line, cells in rows:
+            if is_spaced and cells[0] == "#":
+                continue
             if len(cells) != width:
                 cells = self._fit_width(line, cells)
             is_suspect = may_repeat and cells[key].strip().casefold() == key_name
@@ -124,6 +169,12 @@ class Layout:
             raise ValueError(
                 f"{self.source}, line {line}: has {len(cells)} cells, but {model} has {width}; "
                 f"put quotes around a cell with {self.delimiter!r}, or give --delimiter or --header"
+            )
+        if self.delimiter == " " and any(self.names[len(cells) :]) and not self._has_short_row:
+            self._has_short_row = True
+            warn(
+                f"{self.source}, line {line}: has too few cells, and the last ones are taken to be "
+                "missing. If that is wrong, write NA for each missing value"
             )
         return cells[:width] + [""] * (width - len(cells))
 

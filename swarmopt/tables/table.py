@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import functools
 import itertools
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from swarmopt._core import checks
 from swarmopt.protocols import Array
 from swarmopt.tables.column import Column, Reading
 from swarmopt.tables.decoding import PathLike, fold, read_pieces
+from swarmopt.tables.header import find_named, key_of
 from swarmopt.tables.layout import JOINT, Layout
 from swarmopt.tables.numerals import DECIMAL_MARKS, is_number, read_numeral
 
@@ -53,6 +55,7 @@ class Table:
         self.source, self.columns, self._layout = source, layout.names, layout
         mark = decimal or _guess_decimal(layout)
         self._reading = Reading(mark, decimal is not None, missing_values, exact_labels)
+        self._read_again: Callable[[Sequence[str]], Table] | None = None
         self._indices: dict[str, list[int]] = {}
         for index, name in enumerate(self.columns):
             self._indices.setdefault(name, []).append(index)
@@ -92,6 +95,14 @@ class Table:
         """Say where in the file a cell is, for a message."""
         return f"{self.source}, line {self._layout.lines[row]}, column {column!r}"
 
+    def _headed_by(self, names: Sequence[str]) -> Table:
+        """Return the table as it is read with these names, if the header was only a guess."""
+        rows = self._layout.first_rows
+        lines = [rows[index][0] for index in find_named(rows, names)]
+        if self._read_again is None or not lines or self._layout.header_line in lines:
+            return self
+        return self._read_again(names)
+
     def _numbered_like(self, model: Table, target: str) -> Table:
         """Without a header, a table that lacks the target takes the numbers of one that has it."""
         if self._layout.header_line or len(self.columns) != len(model.columns) - 1:
@@ -107,14 +118,17 @@ class Table:
         return Column(self._layout, index, name, self._reading)
 
     def _index(self, column: str) -> int:
-        matches = self._indices.get(column) or [
-            index for index, name in enumerate(self.columns) if fold(name) == fold(column)
-        ]
+        matches = self._indices.get(column)
+        for key in (fold, key_of):
+            alike = (index for index, name in enumerate(self.columns) if key(name) == key(column))
+            matches = matches or (list(alike) if key(column) else [])
         line = self._layout.header_line
         where = f"{self.source}, line {line}" if line else self.source
         if not matches:
             hint = checks.suggestion(column, self.columns)
             doubt = ". If that is no header, give --header none, or its line" * (line and not hint)
+            for index in find_named(self._layout.first_rows, [column])[:1]:
+                doubt = f". Line {self._layout.first_rows[index][0]} has it; give that as --header"
             raise ValueError(
                 f"{where}: no column {column!r}{hint}; the header has "
                 f"{', '.join(self.columns)[:500]}{doubt}"
@@ -135,6 +149,7 @@ def read_table(
     keep_rows: bool = False,
     missing_values: Collection[str] | None = None,
     exact_labels: bool = False,
+    names: Sequence[str] = (),
 ) -> Table:
     """Read a CSV file. What is not given is worked out from the file.
 
@@ -158,6 +173,8 @@ def read_table(
         What stands for a missing value beside a blank, in place of NA, N/A, NaN, null, ? and -.
     exact_labels : bool
         Keep labels apart that differ only in case, or as 1.1 and 1.10.
+    names : sequence of str, optional
+        Names of columns, the surest first. The line that holds them is the header.
 
     Returns
     -------
@@ -178,12 +195,26 @@ def read_table(
     enclosing = None if quote == "none" else quote
     if delimiter is not None and (len(delimiter) != 1 or delimiter in ("\r", "\n", enclosing)):
         raise ValueError(f"delimiter: got {delimiter!r}; must be one character, or 'tab'")
-    pieces = read_pieces(path, encoding)
-    layout = Layout(pieces, str(path), delimiter, enclosing, _header_line(header), keep_rows)
     if missing_values is not None:
         is_one = isinstance(missing_values, str)
         missing_values = set(map(str, [missing_values] if is_one else missing_values))
-    return Table(str(path), layout, decimal, missing_values, exact_labels)
+    options = delimiter, enclosing, _header_line(header), keep_rows
+    read = functools.partial(
+        _read, path, encoding, options, (decimal, missing_values, exact_labels)
+    )
+    table = read([names] if isinstance(names, str) else names)
+    table._read_again = read if header is None and not names else None
+    return table
+
+
+def _read(
+    path: PathLike, encoding: str | None, options: Any, reading: Any, names: Sequence[str]
+) -> Table:
+    delimiter, quote, header, keep_rows = options
+    layout = Layout(
+        read_pieces(path, encoding), str(path), delimiter, quote, header, keep_rows, names
+    )
+    return Table(str(path), layout, *reading)
 
 
 def _header_line(header: Any) -> int | None:

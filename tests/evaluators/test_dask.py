@@ -80,7 +80,8 @@ def test_only_the_point_that_kills_workers_fails_and_a_restart_ends_the_run(clie
         )
     assert (result.nfev, result.nfail) == (66, 1)
 
-    restart = threading.Thread(target=client.restart)
+    client.wait_for_workers(2, timeout=60)
+    restart = threading.Thread(target=client.restart, kwargs={"timeout": 25})
     pso = PSO(LBest(), n_particles=11, maxfev=10**6, tol=0, workers=client)
     result = pso.optimize(objectives.slow, bounds=BOX, args=(0.02,), callback=restart_once)
     restart.join()
