@@ -47,8 +47,6 @@ class Start(NamedTuple):
     """The evaluations that the run had left for it when it began."""
     is_alone: bool = False
     """Whether it is the run's only start."""
-    opening: tuple[Array, Array] | None = None
-    """The opening's points and values, for a strategy that ``follows_opening``."""
 
 
 @dataclass(frozen=True, eq=False)

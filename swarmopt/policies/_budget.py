@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from swarmopt._run.search import SearchSpace
-from swarmopt.strategies import LocalRefinement
-from swarmopt.strategies._model_search import ModelSearch
-from swarmopt.strategies._parzen import ParzenSearch
+from swarmopt.strategies import SurrogateSearch
 from swarmopt.strategies.portfolio import Rows
 
-# A model costs a third of a millisecond a step in 10 variables, and grows with their cube. Only a
-# small budget, in evaluations per variable, suggests an objective that is worth it.
-_SMALL_BUDGET, _TINY_BUDGET = 200, 30
+# A model costs some milliseconds a point. Only a small
+# budget, in evaluations per variable, suggests an objective that is worth it.
+_SMALL_BUDGET, _TINY_BUDGET = 200, 50
+_MODELLED = 20
 _MOST_MODELLED = 40
 # Learning all correlations takes about this many evaluations per squared variable.
 _CORRELATION_COST = 10
@@ -19,7 +18,7 @@ _NEXT_TO_NOTHING = 0.01
 _UNDER_NOISE = {"cmaes": 1.0, "local": 0.05, "options": 0.05}
 
 
-def planned(rows: Rows, space: SearchSpace, min_batch: int) -> Rows:
+def planned(rows: Rows, space: SearchSpace) -> Rows:
     """Return the parts and shares that the budget and any noise call for."""
     rows, dim, maxfev = dict(rows), space.dim, space.context.budget.maxfev
     if space.context.is_noisy:
@@ -32,16 +31,13 @@ def planned(rows: Rows, space: SearchSpace, min_batch: int) -> Rows:
             rows[name] = (rows[name][0], _NEXT_TO_NOTHING * rows[name][1])
         if "differential" in rows:
             rows["cmaes"] = rows.pop("cmaes")
-    elif maxfev <= _SMALL_BUDGET * dim and _suits_a_model(space) and min_batch == 1:
-        rows = {"model": (ParzenSearch() if space.choices.size else ModelSearch(), 1.0), **rows}
-        if maxfev <= _TINY_BUDGET * dim:  # A very long first step pays only after many iterations.
-            rows["local"] = (LocalRefinement(step=0.5), rows["local"][1])
+    if maxfev <= _SMALL_BUDGET * dim and _suits_a_model(space):
+        length = None if maxfev <= _TINY_BUDGET * dim else _MODELLED * dim
+        rows = {"model": (SurrogateSearch(length), 1.0), **rows}
     return rows
 
 
 def _suits_a_model(space: SearchSpace) -> bool:
-    """It knows only values and a box, and takes one point at a time."""
-    context, functions = space.context, space.context.functions
-    knows_more = context.is_constrained or functions.gradient is not None or functions.is_fit
-    is_plain = space.boxed.all() and space.dim <= _MOST_MODELLED
-    return bool(is_plain and not knows_more and not context.is_as_completed)
+    """A descent that gets slopes or residuals learns more from a call than the model does."""
+    functions = space.context.functions
+    return space.dim <= _MOST_MODELLED and functions.gradient is None and not functions.is_fit

@@ -107,7 +107,7 @@ class Auto:
         rows, settings = rows_of(portfolio), run.context.settings
         if settings.topology is not None or settings.boundary is not None:  # Only swarms use them.
             rows.setdefault("swarms", (Restarts(LBest(), growth=1.3), 0.15))
-        rows = adapted(planned(rows, run, self.min_batch), run)
+        rows = adapted(planned(rows, run), run)
         if not np.delete(space.upper > space.lower, space.integers).any():  # Nothing can descend.
             rows = {name: row for name, row in rows.items() if name not in _DESCENTS}
         return from_rows(rows, self.min_batch).start(space, rng)

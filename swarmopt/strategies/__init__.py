@@ -7,6 +7,7 @@ from swarmopt.strategies.differential import DifferentialEvolution
 from swarmopt.strategies.local import LocalRefinement
 from swarmopt.strategies.portfolio import Portfolio
 from swarmopt.strategies.restarts import Restarts
+from swarmopt.strategies.surrogate import SurrogateSearch
 
 __all__ = [
     "CMAES",
@@ -16,4 +17,5 @@ __all__ = [
     "LocalRefinement",
     "Portfolio",
     "Restarts",
+    "SurrogateSearch",
 ]

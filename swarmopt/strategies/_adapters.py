@@ -18,8 +18,8 @@ from swarmopt._swarm.parts import assemble, chosen_parts, default_size
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import Builtin, BuiltinSearch, is_gain
 from swarmopt.strategies._choices import ShuffledOptions
-from swarmopt.strategies._parzen import ParzenSearch
 from swarmopt.strategies._population import Trend, grown_size
+from swarmopt.strategies.surrogate import SurrogateSearch
 
 # A user's search that does not say when it is done gets this long to gain something.
 _IDLE_BATCHES = 30
@@ -33,7 +33,7 @@ def start_part(
     """Start a velocity rule or a strategy. One that is alone has nothing to make way for."""
     start = functools.partial(_start, part, rng=rng, topology=topology, is_alone=is_alone)
     is_users = protocols.is_strategy(part) and not isinstance(part, Builtin)
-    is_shuffled = space.choices.size and not (is_users or isinstance(part, ParzenSearch))
+    is_shuffled = space.choices.size and not (is_users or isinstance(part, SurrogateSearch))
     return ShuffledOptions(start, space, rng) if is_shuffled else start(space)
 
 

@@ -46,6 +46,12 @@ class ConcurrentScheduler(Scheduler):
         if not self._has_opened and _OPENING not in self._busy:
             self._busy.add(_OPENING)
             return Request(self.ask().copy(), tag=_OPENING)
+        for name in self._models():
+            if not must:
+                return None
+            search = self._members[name].search
+            assert search is not None
+            return Request(search.ask(), tag=name)
         for owner in self._rounds:
             if request := self._probe(owner):
                 return request

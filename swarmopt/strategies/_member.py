@@ -87,8 +87,8 @@ class Member(Stateful):
 
     @property
     def follows_opening(self) -> bool:
-        """Whether it runs once, on the opening's points."""
-        return getattr(self._part, "follows_opening", False)
+        """Whether it runs once and first, hears of all results, and may have many batches out."""
+        return getattr(self._part, "follows_opening", False) and not self.explores
 
     def has_won(self, leeway: float) -> bool:
         """Tell whether its last start ended at the best point, and first or as a new one."""
@@ -104,7 +104,7 @@ class Member(Stateful):
             return not self._starts
         return is_gain(self._settled_at, self._context.best.key, _NEWS, spread)
 
-    def begin(self, spread: float, left: float, opening: tuple[Array, Array] | None) -> None:
+    def begin(self, spread: float, left: float) -> None:
         """Begin the next start. It may turn out to have nothing to do."""
         best, rng, growth = self._context.best, self._context.rng, self._growth
         low, high = self._free.region(best.point)
@@ -117,6 +117,8 @@ class Member(Stateful):
         if self._restarts is not None:
             self._growth = min(growth * self._restarts.growth, _MOST_GROWTH)
         self.found, self._settled_at = Incumbent(point), best.key
+        # Without a barrier, a population smaller than the workers would only take longer.
+        workers = self._context.capacity * self._context.is_as_completed
         self._open(
             seed=int(rng.integers(2**63)),
             point=point,
@@ -127,9 +129,7 @@ class Member(Stateful):
             number=self._starts,
             spread=spread,
             left=left,
-            opening=opening,
-            # Without a barrier, a population smaller than the workers would only take longer.
-            min_batch=max(self._min_batch, self._context.capacity * self._context.is_as_completed),
+            min_batch=1 if workers and self.follows_opening else max(self._min_batch, workers),
         )
         self._starts += 1
         self._end_if_done()
@@ -141,6 +141,11 @@ class Member(Stateful):
         self.allocation.turn_cost += len(points) / self.search.urgency
         self.search.tell(points, scores)
         self._end_if_done()
+
+    def learn(self, points: Array, scores: Scores) -> None:
+        """Pass on results that the running start did not ask for."""
+        if self.search is not None:
+            self.search.learn(points, scores)
 
     def end(self) -> None:
         """End the running start."""

@@ -172,11 +172,22 @@ class Scheduler(MainSearch):
         return self._asked if self._has_opened else [(OPENING, UNLIMITED)]
 
     def _begin(self, member: Member) -> None:
-        opening = None
-        if member.follows_opening:
-            swarm = self._opening.snapshot()
-            opening = swarm.best_positions.copy(), swarm.best_values.copy()
-        member.begin(self._convergence.spread, self._plan.left, opening)
+        member.begin(self._convergence.spread, self._plan.left)
+        if (known := self._context.known) is not None:
+            member.learn(known[0], self._context.conformed(known[1]))
+
+    def _models(self) -> list[str]:
+        """Return the members that go first and hear of all results, with their starts begun."""
+        models = {name: each for name, each in self._members.items() if each.follows_opening}
+        for member in models.values():
+            if member.search is None and self._free.dim and member.has_work(0.0):
+                self._begin(member)
+        return [name for name, member in models.items() if member.search is not None]
+
+    def _share(self, asker: str | None, points: Array, scores: Scores) -> None:
+        for name in self._models():
+            if name != asker:
+                self._members[name].learn(points, scores)
 
     def _ends_iteration(self, count: int) -> bool:
         self._iteration_points += count
@@ -201,6 +212,7 @@ class Scheduler(MainSearch):
         return SwarmSearch(parts, space, self._context.rng)
 
     def _tell_opening(self, points: Array, scores: Scores) -> bool:
+        self._share(None, points, scores)
         ended = self._opening.tell(points, scores)
         violation, value = self._context.best.key
         if ended and self._free.dim and (value < math.inf or 0 < violation < math.inf):
@@ -210,7 +222,10 @@ class Scheduler(MainSearch):
 
     def _tell_member(self, name: str, points: Array, scores: Scores) -> None:
         member = self._members[name]
-        if member.search is not None and member.search.is_population and len(points) > 1:
+        self._share(name, points, scores)
+        if member.search is None:  # It ended with batches still out.
+            return
+        if member.search.is_population and len(points) > 1:
             is_comparable = self._latest is not None and self._latest[0].shape == points.shape
             earlier = self._latest[0] if self._latest and is_comparable else points
             self._latest = (points, earlier, scores.values)

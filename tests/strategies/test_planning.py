@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, minimize
+from scipy.optimize import LinearConstraint
 
 from swarmopt import PSO, Auto, plots, problems
 from swarmopt._run.stopping import Budget
 from swarmopt.policies import CMAES, DifferentialEvolution, LocalRefinement, Portfolio, Restarts
 from swarmopt.records import Recorder, read_record
-from swarmopt.strategies import _quadratic
 from swarmopt.strategies._plan import Plan
 from swarmopt.strategies.differential import _SuccessHistory
 from swarmopt.strategies.local import Variation
@@ -52,16 +51,6 @@ def test_cmaes_follows_a_narrow_valley_that_runs_into_the_walls():
     for seed in range(3):
         pso = PSO(CMAES(crowd=4), maxfev=12_000, target=1e-6, rng=seed)
         assert pso.optimize(valley, bounds=[(-5, 5)] * 12, vectorized=True).success
-
-
-@pytest.mark.parametrize("radius", [0.1, 100])
-def test_the_step_of_the_model_agrees_with_scipy(radius):
-    gradient, hessian = np.array([1.0, -2.0]), np.array([[3.0, 1.0], [1.0, 2.0]])
-    ball = {"type": "ineq", "fun": lambda s: radius**2 - s @ s}
-    peer = minimize(lambda s: s @ gradient + s @ hessian @ s / 2, [0, 0], constraints=ball).x
-    step = _quadratic.lowest_step(gradient, hessian, radius)
-    assert np.linalg.norm(step - peer) < 0.25 * np.linalg.norm(peer)
-    assert np.linalg.norm(step) <= radius * 1.001
 
 
 def test_a_tiny_budget_goes_to_the_model():
@@ -142,7 +131,7 @@ def test_variations_lead_from_a_neighbouring_basin_of_g02_to_the_best_one():
     assert pso.optimize(problem, start).success
 
 
-def test_a_small_budget_with_choices_goes_to_densities_which_beat_random_search_on_plateaus():
+def test_a_small_budget_with_choices_goes_to_the_model_which_beats_random_search_on_plateaus():
     space = {"kind": Choice([3, 0, 4, 1, 2]), "x": Real(0, 9), "y": Real(0, 9), "n": Integer(0, 9)}
 
     def steps(p):
