@@ -147,7 +147,7 @@ class Scores:
             values = values.repeat(objectives, axis=1)
         if own >= wanted or model.columns is None:
             return replace(self, values=values)
-        first = values.reshape(len(values), -1)[:, :1]
+        first = values[:, :1] if values.ndim > 1 else values[:, None]
         if (abs(first) < math.inf).any():
             raise ValueError(
                 f"fun: gave {max(own, 0)} constraints for one point and {wanted} for another; "

@@ -27,6 +27,7 @@ from swarmopt.strategies import (
     LocalRefinement,
     Portfolio,
     Restarts,
+    SurrogateSearch,
 )
 
 # The names under which these two were first released.
@@ -55,5 +56,6 @@ __all__ = [
     "OrientationChange",
     "Portfolio",
     "Restarts",
+    "SurrogateSearch",
     "VelocityAdaptation",
 ]

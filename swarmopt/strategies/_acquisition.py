@@ -7,7 +7,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import linalg, optimize, special
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.state import Stateful, keys
@@ -15,6 +15,9 @@ from swarmopt.protocols import Array
 from swarmopt.strategies._process import GaussianProcess
 
 _SOLVER_ITERATIONS = 5
+_FTOL = 1e-5
+_REACH = 1.0
+_SHIFTS = np.array([1e-9, 0.25, 1, 2, 4, 8])[:, None]
 
 
 class Acquisition(Stateful):
@@ -70,11 +73,25 @@ class Acquisition(Stateful):
             merits += special.log_ndtr(-means / deviations).sum(axis=1)
         return merits
 
-    def minimum(self, start: Array, axes: Array, room: tuple[Array, Array], caution: float) -> Array:
+    def newton_steps(self, axes: Array, room: tuple[Array, Array]) -> Array:
+        """Return Newton's step from the centre, and some ever more damped ones (Levenberg 1944)."""
+        gradient = self.objective.tangent(np.zeros(axes.shape[1]))[1][0]
+        is_blocked = np.where(gradient > 0, room[0], room[1]) == 0
+        if is_blocked.any():
+            axes = linalg.null_space(axes[:, is_blocked].T).T @ axes
+        curvatures, turn = np.linalg.eigh(axes @ self.objective.hessian() @ axes.T)
+        slopes = gradient @ axes.T @ turn
+        steps = -slopes / (np.abs(curvatures) + _SHIFTS * np.linalg.norm(slopes) / _REACH + 1e-100)
+        steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True) / _REACH)
+        return np.asarray(steps @ turn.T @ axes)
+
+    def minimum(
+        self, start: Array, axes: Array, room: tuple[Array, Array], caution: float
+    ) -> Array:
         """Return the step to the lowest predicted value within the predicted constraints.
 
-        The step is ``u @ axes`` with each ``u`` from -1 to 1, and stays within the ``room``. It keeps
-        ``caution`` of the deviations at the start clear of each inequality.
+        The step is ``u @ axes`` with each ``u`` from -1 to 1, and stays within the ``room``. It
+        keeps ``caution`` of the deviations at the start clear of each inequality.
         """
         if not (self._has_values and len(axes)):
             return 0 * start
@@ -101,9 +118,13 @@ class Acquisition(Stateful):
             }
 
         kinds = {"eq": self._equalities, "ineq": ~self._equalities}
-        constraints: Any = [constraint(k, 1 + np.flatnonzero(m)) for k, m in kinds.items() if m.any()]
+        constraints: Any = [
+            constraint(k, 1 + np.flatnonzero(m)) for k, m in kinds.items() if m.any()
+        ]
         if len(gaps):
-            constraints.append({"type": "ineq", "fun": lambda u: gaps + normals @ u, "jac": lambda u: normals})
+            constraints.append(
+                {"type": "ineq", "fun": lambda u: gaps + normals @ u, "jac": lambda u: normals}
+            )
         found = optimize.minimize(
             lambda u: tangents(*u)[0][0] / norms[0],
             origin,
@@ -111,15 +132,15 @@ class Acquisition(Stateful):
             method="SLSQP",
             bounds=optimize.Bounds(-1, 1),
             constraints=constraints,
-            options={"maxiter": _SOLVER_ITERATIONS, "ftol": 1e-8},
+            options={"maxiter": _SOLVER_ITERATIONS, "ftol": _FTOL},
         )
         step: Array = np.nan_to_num(found.x) @ axes
         return step
 
     @property
-    def has_limits(self) -> bool:
-        """Whether there are constraints or failures to keep clear of."""
-        return bool(self._limits)
+    def is_plain(self) -> bool:
+        """Whether there are values, and neither constraints nor failures to keep clear of."""
+        return self._has_values and not self._limits
 
     def _predict_limits(self, offsets: Array) -> tuple[Array, Array]:
         blank = np.empty((len(offsets), 0))

@@ -44,7 +44,7 @@ class GaussianProcess(Stateful):
         self._eye = np.eye(len(is_ordered))
         self._is_learned = np.outer(is_ordered, is_ordered) + self._eye > 0
         self.metric, self._shape = self._eye, 0 * self._eye
-        self._logs, self._steps = _PRIOR_MEANS, np.full(4, 0.3)
+        self._logs, self._steps = _PRIOR_MEANS, np.full(4, 0.5)
 
     def fit(self, offsets: Array, heights: Array, steps: int) -> None:
         """Take that many steps up the likelihood, and then condition on the data."""
@@ -90,6 +90,15 @@ class GaussianProcess(Stateful):
         gradients = along[:, None] * z + (self._weights.T * across) @ self._z
         return (local + bowl + quadratic) @ self._weights + self._mean, gradients @ self._transform
 
+    def hessian(self) -> Array:
+        """Return the second derivatives of the first column's mean, at the centre."""
+        z, weights, rate = self._z, self._weights[:, 0], 5 / self._length**2
+        squares = (z * z).sum(axis=1)
+        r = np.sqrt(rate * squares)
+        round_part = weights @ (2 * self._bowl * squares - rate * (1 + r) * np.exp(-r) / 3)
+        hessian = (z.T * weights * (2 * self._quadratic + rate**2 * np.exp(-r) / 3)) @ z
+        return np.asarray(self._transform @ (hessian + round_part * self._eye) @ self._transform)
+
     def _terms(self, a: Array, b: Array) -> tuple[Array, ...]:
         """Return the covariance's three terms, the first's slope in r**2, and the products."""
         products, left, right = a @ b.T, (a * a).sum(axis=1)[:, None], (b * b).sum(axis=1)
@@ -107,7 +116,9 @@ class GaussianProcess(Stateful):
 
     def _variances(self, z: Array) -> Array:
         squares = (z * z).sum(axis=1)
-        variances: Array = 1 + self._bowl * (1 + squares) + (self._bowl + self._quadratic) * squares**2
+        variances: Array = (
+            1 + self._bowl * (1 + squares) + (self._bowl + self._quadratic) * squares**2
+        )
         return variances
 
     def _inverse_root(self, z: Array, terms: tuple[Array, ...]) -> Array:
@@ -136,11 +147,11 @@ class GaussianProcess(Stateful):
         variances = np.vdot(w, bowl), np.vdot(w, quadratic), self._noise * w.trace()
         gradient = np.array([-2 * local.trace(), *variances])
         gradient -= (self._logs - _PRIOR_MEANS) / _PRIOR_DEVIATIONS**2
-        sizes = np.abs(self._steps) * np.where(gradient * self._steps > 0, 1.2, 0.5)
-        self._steps = np.copysign(sizes.clip(0.1, 1), gradient)
+        sizes = np.abs(self._steps) * np.where(gradient * self._steps > 0, 1.5, 0.5)
+        self._steps = np.copysign(sizes.clip(0.1, _PRIOR_DEVIATIONS / 2), gradient)
         self._logs = (self._logs + self._steps).clip(_LEAST, _MOST)
 
-        # The metric changes by a factor, and keeps its volume, as in xNES (Glasmachers et al. 2010).
+        # The metric changes by a factor, and keeps its volume, as in xNES (Glasmachers 2010).
         prior = self._shape * np.where(self._eye, _SCALE_PRECISION, _COUPLING_PRECISION)
         change = (2 * (local + trend) - prior) * self._is_learned
         change -= self._eye * change.trace() / len(change)

@@ -22,7 +22,7 @@ from swarmopt.strategies._base import Builtin, BuiltinSearch
 _SCATTERED, _TRUSTED, _MODELLED, _PATIENCE = 2, 2, 8, 10
 _LEAST_MODELLED, _MOST_REMEMBERED = 20, 1000
 _CANDIDATES = 64
-_MOST_STEPS = 4
+_STEPS, _MOST_STEPS = 1, 24
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,9 @@ class _Search(BuiltinSearch):
     is_population = False
     urgency = math.inf
 
-    def __init__(self, settings: SurrogateSearch, space: SearchSpace, rng: np.random.Generator) -> None:
+    def __init__(
+        self, settings: SurrogateSearch, space: SearchSpace, rng: np.random.Generator
+    ) -> None:
         super().__init__(space, rng)
         self._settings, dim = settings, self.free.dim
         self._points = self._pending = np.empty((0, dim))
@@ -149,7 +151,7 @@ class _Search(BuiltinSearch):
         super().load_state(state)
 
     def _scatter(self) -> Array:
-        """Return the loneliest of a few random points (Mitchell 1991), but none beside a failure."""
+        """Return the loneliest of a few random points (Mitchell 1991), away from failures."""
         candidates = self._place(self.rng.uniform(self.low, self.high, (16, self.free.dim)))
         taken = np.concatenate([self._points, self._pending])
         if not len(taken):
@@ -167,7 +169,9 @@ class _Search(BuiltinSearch):
             self._fit()
         if len(self._pending):
             self._models.expect(self._offsets(self._pending))
-        candidates = np.concatenate([self._minimum, self._around(self._center, self._radius, _CANDIDATES)])
+        candidates = np.concatenate(
+            [self._minimum, self._around(self._center, self._radius, _CANDIDATES)]
+        )
         merits = self._models.merits(self._offsets(candidates))
         best = candidates[merits.argmax()]
         step = float(np.linalg.norm(self._offsets(best[None]) @ self._models.objective.metric))
@@ -194,22 +198,30 @@ class _Search(BuiltinSearch):
         modelled = np.ones(max(0, scores.layout[1]), dtype=bool)
         if linear is not None and scores.columns is not None:
             modelled = ~linear.covers(scores.columns)
-        self._models.fit(offsets, scores, modelled, min(self._news, _MOST_STEPS))
+        self._models.fit(offsets, scores, modelled, min(_STEPS * self._news, _MOST_STEPS))
         self._news, self._is_fitted = 0, True
         distances = np.sort(np.linalg.norm(offsets @ self._models.objective.metric, axis=1))
         self._radius = float(distances[: int(_TRUSTED * dim) + 2][-1]) or 1.0
         self._axes = self._whitened(~self._is_choice)
-        self._minimum = self._descend(self._center, ~self._is_choice, 0.0)
-        if self._models.has_limits or self.free.is_integer.any():
-            again = self._descend(self._minimum[0], ~self.free.is_integer, 1.0)
-            self._minimum = np.concatenate([again, self._minimum])
+        if self._models.is_plain:
+            steps = self._models.newton_steps(self._radius * self._axes, self._room(self._center))
+            self._minimum = self._moved(self._center, steps)
+        else:
+            relaxed = self._descend(self._center, ~self._is_choice, 0.0)
+            cautious = self._descend(relaxed[0], ~self.free.is_integer, 1.0)
+            self._minimum = np.concatenate([cautious, relaxed])
 
     def _descend(self, start: Array, movable: Array, caution: float) -> Array:
         axes = self._whitened(movable) * (self._radius / math.sqrt(self.free.dim))
-        lower, upper = ((wall - start) / self._widths for wall in (self.free.lower, self.free.upper))
-        room = lower[self._columns], upper[self._columns]
-        step = self._models.minimum(self._offsets(start[None])[0], axes, room, caution)
-        return self._place(start + step[None, self._options == 0] * self._widths)
+        step = self._models.minimum(self._offsets(start[None])[0], axes, self._room(start), caution)
+        return self._moved(start, step[None])
+
+    def _room(self, start: Array) -> tuple[Array, Array]:
+        lower, upper = (np.stack([self.free.lower, self.free.upper]) - start) / self._widths
+        return lower[self._columns], upper[self._columns]
+
+    def _moved(self, start: Array, steps: Array) -> Array:
+        return self._place(start + steps[:, self._options == 0] * self._widths)
 
     def _whitened(self, movable: Array) -> Array:
         """Return steps of these variables, one per row, that are orthonormal in the metric."""
@@ -229,14 +241,20 @@ class _Search(BuiltinSearch):
         steps *= radius / math.sqrt(free.dim) * 0.1 ** rng.random((count, 1))
         points = center + steps * self._widths
         if free.is_integer.any():
-            others = np.where(self._is_choice, rng.uniform(self.low, self.high, shape), points + rng.standard_normal(shape))
-            points = np.where((rng.random(shape) < 1 / (free.dim + 1)) & free.is_integer, others, points)
+            others = np.where(
+                self._is_choice,
+                rng.uniform(self.low, self.high, shape),
+                points + rng.standard_normal(shape),
+            )
+            points = np.where(
+                (rng.random(shape) < 1 / (free.dim + 1)) & free.is_integer, others, points
+            )
         return self._place(points)
 
     def _offsets(self, points: Array) -> Array:
         """Return the features of the points, less those of the centre."""
         if not self._is_choice.any():
-            return np.clip((points - self._center) / self._widths, -1e100, 1e100)
+            return np.asarray(np.clip((points - self._center) / self._widths, -1e100, 1e100))
         columns = self._columns
         chosen, center = points[:, columns], self._center[columns]
         flags = 0.5 * (chosen == self._options) - 0.5 * (center == self._options)
