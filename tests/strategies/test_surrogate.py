@@ -202,7 +202,7 @@ def test_a_run_of_the_earlier_models_goes_on_from_its_points(name, b, tmp_path):
     path = shutil.copy(Path(__file__).with_name("samples") / f"version2-{name}.ckpt", tmp_path)
     run = PSO(maxfev=30, rng=0).start(bounds={"a": Real(-5, 5), "b": b}, checkpoint=path)
     assert (run.result.nfev, len(run.pending)) == (12, 1)
-    before = run.result.fun
     while run.result.nfev < 17:  # A fresh start would only have scattered its points.
         run.tell([(p["a"] - 1) ** 2 + 9 * (p["a"] + p["b"] + 1) ** 2 for p in run.ask()])
-    assert run.result.fun < before / 10
+    best = run.result.x
+    assert best["a"] == pytest.approx(-0.8 - 0.9 * best["b"], abs=0.02)  # The valley's floor.
