@@ -60,14 +60,19 @@ def _run(plan: Plan, team: Team, signals: SignalGuard) -> Result:
         saver = None
         if plan.spec.arguments.checkpoint is not None:
             saver = stack.enter_context(contextlib.closing(Saver(loop)))
-        is_resumed = saver is not None and saver.restore()
+        # Resuming changes no file, and may make a long call. Ranks let signals in by themselves.
+        with signals.allowed() if team.size == 1 else contextlib.nullcontext():
+            is_resumed = saver is not None and saver.restore()
         try:
             _finish(loop, saver, signals, is_resumed)
         except WorkerLostError as error:
             if not loop.context.budget.nfev:
                 raise
-            result = loop.result()
-            result["message"] = f"{error} This is the best point so far."
+            result, budget = loop.result(), loop.context.budget
+            failures = [budget.causes.summary(budget.nfail)] if budget.nfail else []
+            result["message"] = " ".join(
+                [*str(error).splitlines(), "This is the best point so far.", *failures]
+            )
             return result
         return loop.result()
 
