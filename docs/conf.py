@@ -18,6 +18,7 @@ HERE = Path(__file__).parent
 MODULE_ROW = re.compile(r"^\| `(swarmopt[\w.]*)` ", re.MULTILINE)
 # The methods of these serve the run, and are no part of the interface.
 PARTS = ("policies", "topologies", "boundaries", "initializers", "constraints")
+FIRST = ("PSO", "Result", "minimize", "least_squares", "curve_fit", "MOPSO", "Auto")
 LENT_TO_PARTS = ("Swarm", "Space", "Scores")
 MEMBERS = """   :members:
    :inherited-members: object, dict, tuple, BaseException, OptimizeResult
@@ -54,6 +55,7 @@ def module_page(name, seen):
     """Each name is described in the first module that exports it."""
     module = importlib.import_module(name)
     names = [each for each in module.__all__ if callable(getattr(module, each))]
+    names.sort(key=lambda each: FIRST.index(each) if each in FIRST else len(FIRST))
     own = {
         each: found
         for each in names
