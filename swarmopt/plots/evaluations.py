@@ -159,7 +159,7 @@ def failures(record: Record, *, ax: Any = None) -> Any:
         handles += ax.plot(across.ravel(), up.ravel(), ls="", ms=4, rasterized=True, **style)
     for row, column in enumerate(columns):
         for place, label in _landmarks(samples, column):
-            align = {0: "left", 1: "right"}.get(place, "center")
+            align = {0.0: "left", 1.0: "right"}.get(place, "center")
             ax.text(place, row + 0.17, label, ha=align, va="top", size=8, color="0.3")
     labels = ["with a value", *(f"{len(r)} x {canvas.plain(cause, 50)}" for cause, r in groups)]
     below = {"loc": "upper right", "bbox_to_anchor": (1, 0), "frameon": False}

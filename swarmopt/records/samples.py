@@ -32,8 +32,7 @@ class Samples:
     @property
     def has_failed(self) -> Array:
         """Which evaluations gave no value."""
-        failed: Any = np.isnan(self.values).any(axis=1)
-        return failed
+        return np.asarray(np.isnan(self.values).any(axis=1))
 
     def ranked(self, objective: int = 0) -> Array:
         """Return the rows from best to worst."""

@@ -59,7 +59,7 @@ def read_sheet(
     """
     try:
         with warnings.catch_warnings(record=True, action="always") as doubts:
-            table = tables.read_table(path, keep_rows=True, missing_values=(), exact_labels=True)
+            table = tables.read_table(path, keep_rows=True, exact_labels=True, names=names)
         for doubt in doubts:
             warn(_FLAGS.sub("", str(doubt.message)))
         own = [table.name(n if n in table.columns else defused(n)) for n in names]

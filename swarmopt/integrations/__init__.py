@@ -1,0 +1,1 @@
+"""swarmopt's searches inside other libraries. Each module needs the extra of its name."""
