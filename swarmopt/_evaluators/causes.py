@@ -73,10 +73,10 @@ class Causes:
     def summary(self, total: int) -> str:
         """Return a sentence about that many failures."""
         shown = [pair for pair in self.counts().items() if pair[0] != _OTHERS][:_MOST_SHOWN]
-        if rest := total - sum(count for _, count in shown):
+        if shown and (rest := total - sum(count for _, count in shown)):
             shown.append((_OTHERS, rest))
         listed = "; ".join(f"{count} x {cause.rstrip('.')}" for cause, count in shown)
-        return f"{total} call{'s' * (total > 1)} failed: {listed}."
+        return f"{total} call{'s' * (total > 1)} failed{': ' * bool(shown)}{listed}."
 
     def save_state(self) -> dict[str, tuple[str, int]]:
         """Return what the constructor takes."""

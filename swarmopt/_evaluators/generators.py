@@ -53,7 +53,8 @@ def held_generators(user_code: Any) -> list[Any]:
         for value in _held_by(queue.popleft()):
             if id(value) in seen:
                 continue
-            if isinstance(value, np.random.BitGenerator) or type(value) is random.Random:
+            # isinstance would ask a proxy for its class, which may raise.
+            if issubclass(kind := type(value), np.random.BitGenerator) or kind is random.Random:
                 found.append(seen.setdefault(id(value), value))
             elif gc.is_tracked(value):  # Numbers, strings and arrays hold nothing.
                 queue.append(seen.setdefault(id(value), value))
@@ -61,18 +62,18 @@ def held_generators(user_code: Any) -> list[Any]:
 
 
 def _held_by(value: Any) -> list[Any]:
-    if isinstance(value, types.FunctionType):
+    if (kind := type(value)) is types.FunctionType:
         held: list[Any] = [value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value)]
         if not _is_library(value.__module__):
             names = set(_names(value.__code__))
             held += [value.__globals__.get(name) for name in names]
-            modules = [each for each in held if isinstance(each, types.ModuleType)]
+            modules = [each for each in held if type(each) is types.ModuleType]
             own = [vars(each) for each in modules if not _is_library(each.__name__)]
             held += [members.get(name) for members in own for name in names]
         return held
-    if isinstance(value, type):
+    if issubclass(kind, type):
         return [] if _is_library(value.__module__) else [*vars(value).values(), *value.__bases__]
-    if isinstance(value, types.ModuleType | types.FrameType):
+    if issubclass(kind, types.ModuleType | types.FrameType):
         return []
     return gc.get_referents(value)[:_MOST_OBJECTS]
 

@@ -4,6 +4,7 @@ import copy
 import multiprocessing
 import random
 import tracemalloc
+import weakref
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -79,3 +80,9 @@ def test_a_mapped_file_is_copied_neither_for_a_checkpoint_nor_for_a_worker(solve
         assert tracemalloc.get_traced_memory()[1] < data.nbytes / 4
     finally:
         tracemalloc.stop()
+
+
+def test_an_objective_may_hold_a_proxy_that_cannot_be_looked_at():
+    dead = weakref.proxy(set())
+    result = PSO(maxfev=4, workers=2).optimize(lambda x, _: bumpy(x), bounds=BOX, args=(dead,))
+    assert result.nfev == 4

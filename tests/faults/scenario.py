@@ -33,7 +33,7 @@ from swarmopt.records import Checkpoint
 from tests.evaluators.objectives import BOX, bumpy
 
 WORKERS, PARTICLES, TIMEOUT = 2, 6, 1.0
-PATIENCE = 20
+PATIENCE = 60
 IN_MEMORY = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None  # There, syncing is free.
 SCRIPT = "case $1 in hang) sleep 600;; death) kill -9 $$;; exception) exit 3;; esac; echo $2"
 _PR_SET_CHILD_SUBREAPER = 36

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, note, settings
+from hypothesis import Phase, example, given, note, settings
 from hypothesis import strategies as st
 
 from tests.evaluators.objectives import BOX, ENVIRONMENT, ROOT, bumpy
@@ -64,9 +64,14 @@ def play():
     deadline=None,
     derandomize=True,
     database=None,
-    phases=[Phase.generate],  # A race does not shrink.
+    phases=[Phase.explicit, Phase.generate],  # A race does not shrink.
 )
 @given(case=cases)
+@example(  # The call that checks a resumed run hangs, and the signal must still get through.
+    case={"evaluator": "serial", "program": False, "faults": [("death", 4), ("hang", 5)]}
+    | {"delay": 0, "to_group": False, "saves": "always", "on_error": "skip", "policy": "LBest"}
+    | {"update": "synchronous", "maxfev": 15}
+)
 def test_a_run_ends_or_resumes_with_true_counts_and_leaves_no_process(case, play):
     attempts = play(case)
     note(json.dumps(attempts, indent=1))
