@@ -139,21 +139,13 @@ class Loop:
             raise
         self._tell_whole_batches()
 
-    def add(self, points: Array, scores: Scores, *, are_new: bool = True) -> None:
-        """Take results that the search did not ask for. Those that are new are counted."""
-        context, memory = self.context, self.ledger.memory
-        scores = context.equalities.judged(scores)
-        if are_new:
-            self.ledger.count_added(points, scores)
-        elif memory.keeps_all:
-            memory.note(list(map(key_of, points)), scores)
-        self._best.offer(points, scores)
-        self._fit_search_to_constraints()
-        self.search.learn(points, context.conformed(scores))
-        self.stop = self.stop or self._goal() or self._budget.exhausted(between_iterations=False)
+    def add(self, points: Array, scores: Scores) -> None:
+        """Count results that the search did not ask for, and let it hear of them."""
+        self.ledger.count_added(points, scores)
+        self._learn(points, scores)
 
-    def begin_again(self, waiting: Array) -> None:
-        """Forget the search and the best point, but not the counts or the points that wait."""
+    def begin_again(self, points: Array, scores: Scores, waiting: Array) -> None:
+        """Start a new search from these results. The counts stay, as do the points that wait."""
         logbook = self.ledger.logbook
         self._best.forget()
         self.reassemble()
@@ -161,6 +153,9 @@ class Loop:
         self.ledger.logbook, self.stop, self._stalled = logbook, None, False
         for point in waiting:
             self.ledger.keep_out(point)
+        if self.ledger.memory.keeps_all:
+            self.ledger.memory.note(list(map(key_of, points)), scores)
+        self._learn(points, scores)
 
     def finish_running(self, seconds: float) -> None:
         """Count the calls that were running when the run stopped, if they end that soon."""
@@ -282,6 +277,13 @@ class Loop:
     def _offer_known(self) -> None:
         if self.context.known is not None:
             self._best.offer(*self.context.known)
+
+    def _learn(self, points: Array, scores: Scores) -> None:
+        scores = self.context.equalities.judged(scores)
+        self._best.offer(points, scores)
+        self._fit_search_to_constraints()
+        self.search.learn(points, self.context.conformed(scores))
+        self.stop = self.stop or self._goal() or self._budget.exhausted(between_iterations=False)
 
     def _ask(self) -> Request:
         points = self.search.ask()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+import zipfile
 from pathlib import Path
 
 from swarmopt.cli import display
@@ -36,12 +37,18 @@ def _subject(path: Path, run: int | None, scratch: Path) -> Subject:
         record = read_record(path, run)
         title = record.label or f"Run {record.run} of {path.name}"
         return Subject(title, record, record._so_far())
+    if zipfile.is_zipfile(path):
+        raise ValueError(
+            f"{path}: is no record and no run file; for a checkpoint, give its run file"
+        )
     settings = Settings(read_entries(path))
     recorded = "record" in settings and settings.get("record").exists()
     if "objective" in settings or "program" in settings or run is not None:
         if recorded:
             return _subject(settings.get("record"), run, scratch)
-        if run is not None or not path.with_suffix(".ckpt").exists() or "checkpoint" in settings:
+        # With no checkpoint named, only ask can have made the one beside the file.
+        has_asked = "checkpoint" not in settings and path.with_suffix(".ckpt").exists()
+        if run is not None or not has_asked:
             raise ValueError(
                 f'{path}: has no record yet; give it record = "{path.stem}.db" and '
                 "record_evaluations = true, and run it"

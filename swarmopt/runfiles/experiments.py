@@ -193,25 +193,15 @@ class Experiments:
         return np.where(is_untouched, asked, ran), [results[known].row.evaluation for known in ids]
 
     def _correct(self, results: dict[int, _Result], logbook: Logbook) -> None:
-        """Replace results. A search that took a wrong one for the best begins again from all."""
-        loop, context = self._loop, self._context
-        loop.offer_unfinished()
-        best_points, was_best = context.best.as_batch()[0], False
+        """Replace results. A search cannot unlearn the wrong ones, so it begins again from all."""
         for known, (_, point, scores) in results.items():
-            earlier = logbook.experiments[known]
-            was_best |= bool((best_points == earlier.point).all(axis=1).any())
-            logbook.experiments[known] = Experiment(point, scores, earlier.number)
-            for amend in context.correction_readers if earlier.number else ():
-                amend(point[None], scores, earlier.number)
+            number = logbook.experiments[known].number
+            logbook.experiments[known] = Experiment(point, scores, number)
+            for amend in self._context.correction_readers if number else ():
+                amend(point[None], scores, number)
         everything = logbook.results()
         assert everything is not None
-        ids, points, scores = everything
-        if was_best:
-            loop.begin_again(self._run._waiting())
-        else:
-            rows = np.flatnonzero(np.isin(ids, list(results)))
-            points, scores = points[rows], scores[rows]
-        loop.add(points, scores, are_new=False)
+        self._loop.begin_again(*everything[1:], waiting=self._run._waiting())
 
 
 @contextlib.contextmanager

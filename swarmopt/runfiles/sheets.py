@@ -6,6 +6,7 @@ import csv
 import io
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -181,7 +182,7 @@ def _id_column(names: list[str]) -> str:
 
 
 def _without_case(text: str) -> str:
-    return " ".join(text.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def _as_number(text: str) -> float | None:

@@ -124,7 +124,7 @@ def test_a_program_with_unnamed_variables(swarmopt):
 
 
 def test_the_manuals_calibration_survives_crashes_and_a_kill(tmp_path):
-    assert (EXAMPLE / "calibrate.toml").read_text() in (ROOT / "docs/simulations.md").read_text()
+    assert (EXAMPLE / "calibrate.toml").read_text() in (ROOT / "docs/programs.md").read_text()
     folder = shutil.copytree(EXAMPLE, tmp_path / "cooling")
     words = [sys.executable, "-m", "swarmopt", "run", folder / "calibrate.toml", "--json"]
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
