@@ -12,21 +12,22 @@ from scipy import linalg, optimize, special
 from swarmopt._core.scores import Scores
 from swarmopt._core.state import Stateful, keys
 from swarmopt.protocols import Array
-from swarmopt.strategies._process import GaussianProcess
+from swarmopt.strategies._gaussian_process import GaussianProcess
 
 _SOLVER_ITERATIONS = 5
 _FTOL = 1e-5
 _REACH = 1.0
+_SDF = 1.0
 _SHIFTS = np.array([1e-9, 0.25, 1, 2, 4, 8])[:, None]
 
 
 class Acquisition(Stateful):
     """One process models the objective, one the constraints, and one which calls fail."""
 
-    saved = keys(objective="objective", constraints="_constraints", failures="_failures")
+    saved = keys(objective="_objective", constraints="_constraints", failures="_failures")
 
     def __init__(self, is_ordered: Array) -> None:
-        self.objective = GaussianProcess(is_ordered)
+        self._objective = GaussianProcess(is_ordered)
         self._constraints = GaussianProcess(is_ordered)
         self._failures = GaussianProcess(is_ordered)
 
@@ -37,7 +38,7 @@ class Acquisition(Stateful):
         self._to_beat = math.inf if scores.key(0)[0] or not has_value[0] else 0.0
         self._has_values = bool(has_value.any())
         if self._has_values:
-            self.objective.fit(offsets[has_value], heights, steps)
+            self._objective.fit(offsets[has_value], heights, steps)
         self._limits: list[GaussianProcess] = []
         """The models of all that should be at most zero, or in the ``_equalities`` zero."""
         self._equalities = np.zeros(0, dtype=bool)
@@ -54,19 +55,19 @@ class Acquisition(Stateful):
 
     def expect(self, offsets: Array) -> None:
         """Believe the predictions for the points that are out (Ginsbourger and others 2010)."""
-        for model in [self.objective] * self._has_values + self._limits:
+        for model in [self._objective] * self._has_values + self._limits:
             model.expect(offsets)
         if self._has_values:
             is_feasible = (self._predict_limits(offsets)[0] <= 0).all(axis=1)
-            believed = self.objective.predict(offsets)[0][is_feasible]
+            believed = self._objective.predict(offsets)[0][is_feasible]
             self._to_beat = believed.min(initial=self._to_beat)
 
     def merits(self, offsets: Array) -> Array:
         """Return the logarithm of the expected improvement times the chance of feasibility."""
         merits = np.zeros(len(offsets))
         if self._to_beat < math.inf:
-            means, deviations = (each[:, 0] for each in self.objective.predict(offsets))
-            merits += log_expected_improvement(self._to_beat - means, deviations)
+            means, deviations = (each[:, 0] for each in self._objective.predict(offsets))
+            merits += log_expected_improvement(self._to_beat - means, deviations * _SDF)
         if self._limits:
             means, deviations = self._predict_limits(offsets)
             means = np.where(self._equalities, np.abs(means), means)
@@ -75,11 +76,11 @@ class Acquisition(Stateful):
 
     def newton_steps(self, axes: Array, room: tuple[Array, Array]) -> Array:
         """Return Newton's step from the centre, and some ever more damped ones (Levenberg 1944)."""
-        gradient = self.objective.tangent(np.zeros(axes.shape[1]))[1][0]
+        gradient = self._objective.tangent(np.zeros(axes.shape[1]))[1][0]
         is_blocked = np.where(gradient > 0, room[0], room[1]) == 0
         if is_blocked.any():
             axes = linalg.null_space(axes[:, is_blocked].T).T @ axes
-        curvatures, turn = np.linalg.eigh(axes @ self.objective.hessian() @ axes.T)
+        curvatures, turn = np.linalg.eigh(axes @ self._objective.hessian() @ axes.T)
         slopes = gradient @ axes.T @ turn
         steps = -slopes / (np.abs(curvatures) + _SHIFTS * np.linalg.norm(slopes) / _REACH + 1e-100)
         steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True) / _REACH)
@@ -102,7 +103,7 @@ class Acquisition(Stateful):
 
         @functools.cache
         def tangents(*u: float) -> tuple[Array, Array]:
-            pairs = [each.tangent(start + u @ axes) for each in (self.objective, *self._limits)]
+            pairs = [each.tangent(start + u @ axes) for each in (self._objective, *self._limits)]
             means, gradients = map(np.concatenate, zip(*pairs, strict=True))
             means[1:] += margins
             return means, gradients @ axes.T
@@ -125,6 +126,7 @@ class Acquisition(Stateful):
             constraints.append(
                 {"type": "ineq", "fun": lambda u: gaps + normals @ u, "jac": lambda u: normals}
             )
+        options: Any = {"maxiter": _SOLVER_ITERATIONS, "ftol": _FTOL}
         found = optimize.minimize(
             lambda u: tangents(*u)[0][0] / norms[0],
             origin,
@@ -132,10 +134,15 @@ class Acquisition(Stateful):
             method="SLSQP",
             bounds=optimize.Bounds(-1, 1),
             constraints=constraints,
-            options={"maxiter": _SOLVER_ITERATIONS, "ftol": _FTOL},
+            options=options,
         )
         step: Array = np.nan_to_num(found.x) @ axes
         return step
+
+    @property
+    def metric(self) -> Array:
+        """The objective's metric, in which distances are measured."""
+        return self._objective.metric
 
     @property
     def is_plain(self) -> bool:

@@ -1,11 +1,13 @@
 """Tuning scikit-learn models beside Optuna's TPE and random search.
 
-The score is the log loss, or the squared error, on a third of the rows that is held out.
+The score is the log loss, or the squared error, on a third of the rows that is held out. "By
+eights" asks for eight points, and then tells them. The peers' runs are kept in tuning.jsonl.
 """
 
 import argparse
 import functools
 import warnings
+from pathlib import Path
 
 import numpy as np
 import optuna
@@ -18,8 +20,9 @@ from sklearn.tree import DecisionTreeClassifier
 
 from swarmopt import PSO
 from swarmopt.variables import Choice, Integer, Real
+from tests.benchmarks.finished_runs import run_all
 
-BUDGETS = (100, 400)
+STORED = Path(__file__).with_suffix(".jsonl")
 TASKS = {
     "SVR, diabetes": (
         functools.partial(SVR, max_iter=2000),
@@ -70,11 +73,16 @@ def loss_of(model, load, seed):
     return loss
 
 
-def ours(loss, space, seed):
-    return [PSO(maxfev=budget, rng=seed).optimize(loss, bounds=space).fun for budget in BUDGETS]
+def ours(size, loss, space, budget, seed):
+    if size == 1:
+        return PSO(maxfev=budget, rng=seed).optimize(loss, bounds=space).fun
+    run = PSO(maxfev=budget, update="as_completed", rng=seed).start(bounds=space)
+    while not run.done:
+        run.tell([loss(x) for x in run.ask(size)])
+    return run.result.fun
 
 
-def sampled(sampler, loss, space, seed):
+def sampled(sampler, size, loss, space, budget, seed):
     def suggest(trial, name, variable):
         if isinstance(variable, Choice):
             return trial.suggest_categorical(name, variable.options)
@@ -82,27 +90,40 @@ def sampled(sampler, loss, space, seed):
         return method(name, variable.low, variable.high, log=variable.log)
 
     study = optuna.create_study(sampler=sampler(seed=seed))
-    study.optimize(lambda t: loss({n: suggest(t, n, v) for n, v in space.items()}), BUDGETS[-1])
-    return [min(trial.value for trial in study.trials[:budget]) for budget in BUDGETS]
+    for first in range(0, budget, size):
+        trials = [study.ask() for _ in range(min(size, budget - first))]
+        points = [{n: suggest(trial, n, v) for n, v in space.items()} for trial in trials]
+        for trial, point in zip(trials, points, strict=True):
+            study.tell(trial, loss(point))
+    return study.best_value
 
 
-TUNERS = {
-    "Auto": ours,
-    "TPE": functools.partial(sampled, optuna.samplers.TPESampler),
-    "random": functools.partial(sampled, optuna.samplers.RandomSampler),
+TPE = functools.partial(optuna.samplers.TPESampler, constant_liar=True)
+OURS = {"Auto": functools.partial(ours, 1), "Auto by eights": functools.partial(ours, 8)}
+TUNERS = OURS | {
+    "TPE": functools.partial(sampled, TPE, 1),
+    "TPE by eights": functools.partial(sampled, TPE, 8),
+    "random": functools.partial(sampled, optuna.samplers.RandomSampler, 1),
 }
+
+
+def run(name, task, budget, seed):
+    model, load, space = TASKS[task]
+    return float(TUNERS[name](loss_of(model, load, seed), space, budget, seed))
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
+    parser.add_argument("--budget", type=int, help="by default, 30 evaluations per variable")
     parser.add_argument("--only", nargs="+", choices=TUNERS, default=list(TUNERS))
     options = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     warnings.simplefilter("ignore")
-    for task, (model, load, space) in TASKS.items():
+    for task, (*_, space) in TASKS.items():
+        budget = options.budget or 30 * len(space)
         for name in options.only:
-            bests = [
-                TUNERS[name](loss_of(model, load, seed), space, seed) for seed in options.seeds
-            ]
-            means = "".join(f"{mean:10.4g}" for mean in np.mean(bests, axis=0))
-            print(f"{task:22}{name:8}mean best at {BUDGETS}:{means}", flush=True)
+            cases = [(name, task, budget, seed) for seed in options.seeds]
+            bests = run_all(run, cases, None if name in OURS else STORED)
+            each = " ".join(f"{best:.5g}" for best in bests)
+            print(f"{task:22}{name:16}mean best {np.mean(bests):<9.5g} of {each}", flush=True)

@@ -1,0 +1,149 @@
+"""The trust region around the best point, and the choice of the next point within it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from swarmopt._core.scores import Scores
+from swarmopt._core.state import Stateful, keys
+from swarmopt._run.equalities import Equalities
+from swarmopt.protocols import Array
+from swarmopt.strategies._acquisition import Acquisition
+from swarmopt.strategies._free_variables import FreeVariables
+
+# The models see this many of the nearest results, which bounds the time that a point takes. BADS
+# (Acerbi and Ma 2017) takes up to 50 + 10 D.
+_LEAST_MODELLED, _MODELLED_PER_VARIABLE = 20, 8
+# The region holds this many results per variable, as Powell's models do (BOBYQA, 2009). So it
+# shrinks when new points gain nothing, and grows when the best point moves away from the others.
+_TRUSTED_PER_VARIABLE = 5
+# These are as large as the time allows.
+_CANDIDATES, _MOST_STEPS = 64, 24
+_SHORTEST_STEP = 0.05
+_SUB = 0.5
+_FIT = 1
+_RAD = 1.0
+
+
+class Neighborhood(Stateful):
+    """Models the results nearest the best one, and ranks candidates around it.
+
+    The models see features: a number in units of its width, and a choice as a flag per option.
+    """
+
+    saved = keys(models="_models", rows="_rows")
+
+    def __init__(
+        self, free: FreeVariables, widths: Array, equalities: Equalities, effort: int
+    ) -> None:
+        self._free, self._widths, self._equalities, self._effort = free, widths, equalities, effort
+        self._is_choice = free.is_choice
+        counts = np.where(self._is_choice & (widths > 2), widths, 1).astype(int)
+        self._variables = np.repeat(np.arange(free.dim), counts)
+        """The variable of each feature."""
+        self._options = np.array([option for count in counts for option in range(count)])
+        self._is_ordered = ~self._is_choice[self._variables]
+        self._models = Acquisition(self._is_ordered)
+        self._rows = np.zeros(0, dtype=int)
+
+    def fit(self, points: Array, scores: Scores, news: int) -> None:
+        """Fit the models, with one step of learning for each new result, and find their minimum."""
+        dim, linear = self._free.dim, self._equalities.linear
+        self._center = points[best := scores.best()]
+        if news:
+            distances = self._distances(points)
+            distances[best] = -1
+            count = _LEAST_MODELLED + _MODELLED_PER_VARIABLE * dim
+            self._rows = distances.argsort(kind="stable")[:count]
+        points, scores = points[self._rows], scores[self._rows]
+        modelled = np.ones(max(0, scores.layout[1]), dtype=bool)
+        if linear is not None and scores.columns is not None:  # Every candidate meets these.
+            modelled = ~linear.covers(scores.columns)
+        steps = self._effort * min(_FIT * news, _MOST_STEPS)
+        self._models.fit(self._offsets(points), scores, modelled, steps)
+        trusted = np.sort(self._distances(points))[: int(_TRUSTED_PER_VARIABLE * dim) + 2]
+        self._radius = float(trusted[-1]) or 1.0
+        self._axes = self._whitened(~self._is_choice)
+        self._minima = self._find_minima()
+
+    def candidates(self, pending: Array, rng: np.random.Generator) -> Array:
+        """Return the minima, points around the centre and points around their best, best first."""
+        if len(pending):
+            self._models.expect(self._offsets(pending))
+        first = np.concatenate([self._minima, self._around(self._center, _RAD * self._radius, rng)])
+        merits = self._models.merits(self._offsets(first))
+        best = first[merits.argmax()]
+        step = min(self._distances(best[None]).item() or math.inf, self._radius)
+        second = self._around(best, step / 2, rng)
+        merits = np.append(merits, self._models.merits(self._offsets(second)))
+        return np.concatenate([first, second])[np.argsort(-merits, kind="stable")]
+
+    def place(self, points: Array) -> Array:
+        """Return the points as they would be evaluated."""
+        free = self._free
+        return free.project(self._equalities.place(free.embed(free.clip(points))))
+
+    def _find_minima(self) -> Array:
+        """Under constraints, solve again with the integers fixed and a deviation to spare."""
+        center = self._center
+        if self._models.is_plain:
+            steps = self._models.newton_steps(self._radius * self._axes, self._room(center))
+            return self._moved(center, steps)
+        relaxed = self._solve(center, self._axes, caution=0.0)
+        cautious = self._solve(relaxed[0], self._whitened(~self._free.is_integer), caution=1.0)
+        return np.concatenate([cautious, relaxed])
+
+    def _solve(self, start: Array, axes: Array, caution: float) -> Array:
+        axes = axes * (self._radius / math.sqrt(self._free.dim))
+        step = self._models.minimum(self._offsets(start[None])[0], axes, self._room(start), caution)
+        return self._moved(start, step[None])
+
+    def _around(self, center: Array, radius: float, rng: np.random.Generator) -> Array:
+        """Return normal steps of lengths up to the radius.
+
+        Half follow the metric, and half change only some variables, as in DYCORS (Regis and
+        Shoemaker 2013). Now and then an integer takes a whole step, or a choice another option.
+        """
+        free, is_first = self._free, self._options == 0
+        count = self._effort * _CANDIDATES
+        shape, lengths = (count, free.dim), np.linalg.norm(self._models.metric, axis=0)[is_first]
+        rotated = (rng.standard_normal((count, len(self._axes))) @ self._axes)[:, is_first]
+        is_changed = (rng.random(shape) < rng.random((count, 1))) & ~self._is_choice
+        sparse = rng.standard_normal(shape) * is_changed / lengths
+        steps = np.where(rng.random((count, 1)) < _SUB, sparse, rotated)
+        steps *= radius / math.sqrt(free.dim) * _SHORTEST_STEP ** rng.random((count, 1))
+        points = center + steps * self._widths
+        if free.is_integer.any():
+            options = rng.random(shape) * self._widths - 0.5
+            others = np.where(self._is_choice, options, points + rng.standard_normal(shape))
+            jumps = (rng.random(shape) < 1 / (free.dim + 1)) & free.is_integer
+            points = np.where(jumps, others, points)
+        return self.place(points)
+
+    def _whitened(self, movable: Array) -> Array:
+        """Return steps of these variables, one per row, that are orthonormal in the metric."""
+        features = movable[self._variables]
+        metric = self._models.metric[features]
+        axes = np.zeros(metric.shape)
+        axes[:, features] = np.linalg.inv(np.linalg.cholesky(metric @ metric.T))
+        return axes
+
+    def _offsets(self, points: Array) -> Array:
+        """Return the features of the points, less those of the centre."""
+        offsets: Array = np.clip((points - self._center) / self._widths, -1e100, 1e100)
+        if self._is_ordered.all():
+            return offsets
+        flags = 0.5 * (np.vstack([self._center, points])[:, self._variables] == self._options)
+        return np.where(self._is_ordered, offsets[:, self._variables], flags[1:] - flags[0])
+
+    def _distances(self, points: Array) -> Array:
+        return np.asarray(np.linalg.norm(self._offsets(points) @ self._models.metric, axis=1))
+
+    def _room(self, start: Array) -> tuple[Array, Array]:
+        lower, upper = (np.stack([self._free.lower, self._free.upper]) - start) / self._widths
+        return lower[self._variables], upper[self._variables]
+
+    def _moved(self, start: Array, steps: Array) -> Array:
+        return self.place(start + steps[:, self._options == 0] * self._widths)
