@@ -14,7 +14,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields, is_dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -354,6 +354,8 @@ def _hashable(option: Any) -> Any:
         return frozenset(option)
     with contextlib.suppress(TypeError):
         return hash(option)
+    if is_dataclass(option):
+        return _hashable([getattr(option, each.name) for each in fields(option) if each.compare])
     return _hashable(getattr(option, "__dict__", None))
 
 

@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 _MOST_OBJECTS = 100_000
+_OF_NUMPY = (np.random.BitGenerator, np.random.SeedSequence)
 _LIBRARIES = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
@@ -40,7 +41,10 @@ class Generators:
             if state in used or _state_of(generator) != state:
                 found.add(state)
                 self._states.pop(generator, None)
-                generator.__setstate__(type(generator)().__getstate__())
+                if isinstance(generator, np.random.SeedSequence):
+                    np.random.SeedSequence.__init__(generator)
+                else:
+                    generator.__setstate__(type(generator)().__getstate__())
         return frozenset(found)
 
 
@@ -54,7 +58,7 @@ def held_generators(user_code: Any) -> list[Any]:
             if id(value) in seen:
                 continue
             # isinstance would ask a proxy for its class, which may raise.
-            if issubclass(kind := type(value), np.random.BitGenerator) or kind is random.Random:
+            if issubclass(kind := type(value), _OF_NUMPY) or kind is random.Random:
                 found.append(seen.setdefault(id(value), value))
             elif gc.is_tracked(value):  # Numbers, strings and arrays hold nothing.
                 queue.append(seen.setdefault(id(value), value))
@@ -96,6 +100,8 @@ def _state_of(generator: Any) -> str:
     """Return a digest that is the same for a copy in any process."""
     if isinstance(generator, random.Random):
         state: Any = [generator.getstate()]
+    elif isinstance(generator, np.random.SeedSequence):
+        state = [generator.pool, generator.n_children_spawned]
     else:
         state = [generator.state, getattr(generator.seed_seq, "n_children_spawned", None)]
     return hashlib.sha256(json.dumps(state, default=np.ndarray.tolist).encode()).hexdigest()[:16]

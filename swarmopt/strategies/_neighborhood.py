@@ -13,6 +13,8 @@ from swarmopt.protocols import Array
 from swarmopt.strategies._acquisition import Acquisition
 from swarmopt.strategies._free_variables import FreeVariables
 
+# A fit takes cubic time in the features, so the options of a larger choice share these flags.
+_MOST_FLAGS = 32
 # The models see this many of the nearest results, which bounds the time that a point takes. BADS
 # (Acerbi and Ma 2017) takes up to 50 + 10 D.
 _LEAST_MODELLED, _MODELLED_PER_VARIABLE = 20, 8
@@ -40,7 +42,7 @@ class Neighborhood(Stateful):
     ) -> None:
         self._free, self._widths, self._equalities, self._effort = free, widths, equalities, effort
         self._is_choice = free.is_choice
-        counts = np.where(self._is_choice & (widths > 2), widths, 1).astype(int)
+        counts = np.where(self._is_choice & (widths > 2), widths.clip(max=_MOST_FLAGS), 1).astype(int)
         self._variables = np.repeat(np.arange(free.dim), counts)
         """The variable of each feature."""
         self._options = np.array([option for count in counts for option in range(count)])
@@ -135,7 +137,8 @@ class Neighborhood(Stateful):
         offsets: Array = np.clip((points - self._center) / self._widths, -1e100, 1e100)
         if self._is_ordered.all():
             return offsets
-        flags = 0.5 * (np.vstack([self._center, points])[:, self._variables] == self._options)
+        chosen = np.vstack([self._center, points])[:, self._variables] % _MOST_FLAGS
+        flags = 0.5 * (chosen == self._options)
         return np.where(self._is_ordered, offsets[:, self._variables], flags[1:] - flags[0])
 
     def _distances(self, points: Array) -> Array:

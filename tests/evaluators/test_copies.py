@@ -49,9 +49,10 @@ def test_generators_that_calls_leave_as_they_were_give_the_serial_bits(solve):
         (None, lambda _: np.random.random()),  # noqa: NPY002
         (np.random.default_rng(0), lambda rng: rng.random()),
         (np.random.default_rng(0), lambda rng: rng.spawn(1)[0].random()),
+        (np.random.SeedSequence(0), lambda seeds: seeds.spawn(1)[0].generate_state(1, "u8")[0]),
         ({"held": [random.Random(0)]}, lambda kept: kept["held"][0].random()),
     ],
-    ids=["global", "held", "spawned", "nested"],
+    ids=["global", "held", "spawned", "seeds", "nested"],
 )
 def test_no_worker_repeats_anothers_noise(source, draw, solve, tmp_path):
     def noisy(x):

@@ -1,5 +1,8 @@
 """No search pays twice for a point with discrete variables, however many options they have."""
 
+import dataclasses
+import tracemalloc
+
 import pytest
 
 from swarmopt import MOPSO, PSO
@@ -38,6 +41,31 @@ def test_the_options_of_a_large_choice_are_not_compared_in_pairs():
     result = PSO(maxfev=20).optimize(lambda x: 1, bounds={"c": Choice(options)}, known=known)
     assert result.x["c"] is options[0]
     assert len(comparisons) < len(options)
+
+
+def test_unhashable_options_are_not_compared_in_pairs():
+    @dataclasses.dataclass(slots=True)
+    class Option:
+        size: int
+
+        def __eq__(self, other):
+            comparisons.append(other)
+            return self.size == other.size
+
+    comparisons = []
+    PSO(maxfev=2).optimize(lambda x: 1, bounds={"c": Choice(map(Option, range(300)))})
+    assert len(comparisons) < 300
+
+
+def test_the_model_of_a_small_budget_does_not_grow_with_the_options():
+    space = {"c": Choice(range(2000)), "r": (0, 1)}
+    tracemalloc.start()
+    try:
+        result = PSO(maxfev=20, rng=0).optimize(lambda x: x["c"] % 7 + x["r"], bounds=space)
+        assert tracemalloc.get_traced_memory()[1] < 8 * 2000**2 / 2
+    finally:
+        tracemalloc.stop()
+    assert result.nfev == 20
 
 
 def test_a_huge_choice_is_refused():
