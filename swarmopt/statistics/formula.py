@@ -6,6 +6,7 @@ import ast
 import functools
 import inspect
 import operator
+import re
 from collections.abc import Callable
 from types import MappingProxyType
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ import numpy as np
 
 from swarmopt import math
 from swarmopt._core import checks, kinds
+from swarmopt.expressions import source as syntax
 from swarmopt.statistics import sources
 from swarmopt.statistics.sample import Sample
 
@@ -124,11 +126,13 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 
 def read_formula(text: str) -> Source:
     """Return the function of a sample that the text describes."""
-    try:
-        tree = ast.parse(text.strip(), mode="eval")
-    except SyntaxError as error:
-        raise ValueError(f"source: got {text!r}, which is no formula: {error.msg}") from None
-    return np.errstate(all="ignore")(_read(tree.body))
+    try:  # The only words in quotes are the values of ``over``, which may be bare as well.
+        parsed = syntax.Source(re.sub("['\"]", " ", text))
+    except syntax.ExpressionError as error:
+        raise ValueError(f"source: got {text!r}, which is no formula: {error.problem}") from None
+    if parsed.definitions:
+        raise ValueError(f"source: got {text!r}, which is no formula: it holds a definition")
+    return np.errstate(all="ignore")(_read(parsed.body))
 
 
 def _read(node: ast.expr) -> Source:
@@ -163,8 +167,7 @@ def _call(name: str, arguments: list[ast.expr], keywords: dict[str, ast.expr]) -
     except TypeError as error:
         raise ValueError(f"source: {name}: {error}") from None
     if over := bound.kwargs.get("over"):
-        axis = over.value if isinstance(over, ast.Constant) else ast.unparse(over)
-        checks.one_of("over", axis, ("particles", "variables"))
+        checks.one_of("over", axis := ast.unparse(over), ("particles", "variables"))
         function = functools.partial(function, over=axis)
     operands = [_read(argument) for argument in bound.args[1:]]
     return lambda sample: function(sample, *(operand(sample) for operand in operands))

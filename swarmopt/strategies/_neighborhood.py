@@ -42,7 +42,9 @@ class Neighborhood(Stateful):
     ) -> None:
         self._free, self._widths, self._equalities, self._effort = free, widths, equalities, effort
         self._is_choice = free.is_choice
-        counts = np.where(self._is_choice & (widths > 2), widths.clip(max=_MOST_FLAGS), 1).astype(int)
+        counts = np.where(self._is_choice & (widths > 2), widths.clip(max=_MOST_FLAGS), 1).astype(
+            int
+        )
         self._variables = np.repeat(np.arange(free.dim), counts)
         """The variable of each feature."""
         self._options = np.array([option for count in counts for option in range(count)])

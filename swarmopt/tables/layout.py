@@ -134,6 +134,11 @@ class Layout:
     def _require_cells_for_names(self, body: list[Row]) -> None:
         """More names than any row has cells mean that a name was split, and the others shifted."""
         most = max((len(cells) for _, cells in body), default=len(self.names))
+        if self.delimiter == " " and (mark := self.names[0]) in headers.COMMENT_MARKS:
+            warn(
+                f"{self.source}, line {self.header_line}: {mark!r} is taken for the name of the "
+                f"first of {most} columns. If it marks a comment, name the column that lacks a name"
+            )
         if any(self.names[most:]):
             problem = f"has {len(self.names)} names, but the rows have {most} cells"
             advice = f"put quotes around a name with {self.delimiter!r}"

@@ -39,6 +39,7 @@ def at_start(source, fun=bowl, maximize=False, init=None, bounds=BOX, **settings
     [
         ("best_point", [1, 2]),
         ("best_value", [9]),
+        ("1 + best_value^2", [82]),
         ("values", [9, 41]),
         ("precision", [53]),
         ("leaders", [1, 2, 1, 2]),
@@ -171,6 +172,7 @@ def test_schedules(schedule, nit):
     [
         ("potentail", "did you mean 'potential'"),
         ("max(", "no formula"),
+        pytest.param("-" * 900 + "1", "nested more than", id="deep"),
         ("max", "max: missing a required argument"),
         ("max(positions, over='rows')", "over: got 'rows'"),
         ("positions.T", "cannot use 'positions.T'"),

@@ -50,7 +50,8 @@ def test_a_commented_header_may_have_another_delimiter(header, delimiter, capsys
 
 def test_a_column_may_be_called_by_the_mark():
     write("# t y\n1 5 6\n2 7 8\n")
-    assert read_table("data.csv").numbers("t").tolist() == [5, 7]
+    with pytest.warns(ReadingWarning, match="'#' is taken for the name of the first of 3"):
+        assert read_table("data.csv").numbers("t").tolist() == [5, 7]
 
 
 def test_names_or_cells_that_spaces_have_shifted_are_pointed_out():
