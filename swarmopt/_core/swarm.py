@@ -16,6 +16,11 @@ from swarmopt._core.space import Space
 from swarmopt._core.state import Stateful, keys
 from swarmopt._core.streams import START_CHANNEL, WORD_UNIT, Streams
 
+_BY_PARTICLE = (
+    "positions", "velocities", "best_positions", "values", "best_values", "ranks", "ids", "scores",
+    "best_scores",
+)  # fmt: skip
+
 
 class Swarm(Stateful):
     """The particles, one per row, with points flattened and values to be minimised.
@@ -45,6 +50,8 @@ class Swarm(Stateful):
         A namespace in which parts keep what they need between calls.
     rows
         Which rows of ``whole`` these are; all of them, unless the policy is ``rowwise``.
+    ids
+        The row that each particle had at the start, before any left the swarm.
 
     Examples
     --------
@@ -60,7 +67,7 @@ class Swarm(Stateful):
         positions="positions", velocities="velocities", best_positions="best_positions",
         values="values", best_values="best_values", ranks="ranks", scores="scores",
         best_scores="best_scores", leader_indices="leader_indices", iteration="iteration",
-        progress="progress", successes="successes",
+        progress="progress", successes="successes", ids="ids",
     )  # fmt: skip
 
     def __init__(
@@ -71,6 +78,7 @@ class Swarm(Stateful):
         self.streams = Streams(int(rng.integers(2**63)), n_particles, space.dim)
         self.state = SimpleNamespace()
         self.rows = slice(0, n_particles)
+        self.ids: Array = np.arange(n_particles)
         self.iteration = 0
         self.progress = 0.0
         self.successes = 0
@@ -149,6 +157,16 @@ class Swarm(Stateful):
         if self.best_scores is None:
             self.ranks = self.best_values
 
+    def keep(self, rows: Array) -> None:
+        """Drop all the other particles. The leaders must then be chosen again."""
+        for name in _BY_PARTICLE:
+            if (array := getattr(self, name)) is not None:
+                setattr(self, name, array[rows])
+        self.rows = slice(0, len(rows))
+        self.streams = Streams(self.streams.key, len(rows), self.space.dim)
+        if self.best_scores is None:
+            self.ranks = self.best_values
+
     def part(self, rows: slice) -> Swarm:
         """Return some rows of the whole swarm. Their arrays are views, not copies."""
         if rows == self.rows:
@@ -159,7 +177,7 @@ class Swarm(Stateful):
         part._whole, part.rows = whole, rows
         part.positions, part.velocities = whole.positions[rows], whole.velocities[rows]
         part.best_positions, part.best_values = whole.best_positions[rows], whole.best_values[rows]
-        part.values, part.ranks = whole.values[rows], whole.ranks[rows]
+        part.values, part.ranks, part.ids = whole.values[rows], whole.ranks[rows], whole.ids[rows]
         if not isinstance(whole.leader_indices, int):
             part.leader_indices = whole.leader_indices[rows]
         return part

@@ -17,6 +17,9 @@ from swarmopt.protocols import Array
 
 UNLIMITED = sys.maxsize
 DEFAULT_TOL = 1e-10
+DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
+# Values that differ by less than this share of their size differ by rounding alone.
+RESOLUTION = 1e-14
 
 
 @dataclass(eq=False)

@@ -21,7 +21,8 @@ class AsCompletedSwarm(SwarmSearch):
     """The same life cycle, one particle at a time and in the order in which results arrive.
 
     With more workers than particles, a particle flies on while its last position is still out.
-    A tag is the particle's row and its position, which rounding or a wall may hide from the point.
+    A tag is the particle's id, its position, which rounding or a wall may hide from the point, and
+    the number of the start.
     """
 
     saved = keys(
@@ -38,7 +39,7 @@ class AsCompletedSwarm(SwarmSearch):
         super().__init__(parts, space, rng, is_main=True)
         self._view = protocols.method(parts.boundary, "view")
         self._asked = self._turns = 0
-        self._out, self._last_moved, self._moves = np.zeros((3, parts.size), dtype=np.int64)
+        self._out, self._last_moved, self._moves = np.zeros((3, len(self.swarm)), dtype=np.int64)
         self._firsts: dict[int, tuple[Array, Scores]] = {}
         """Before the start: the best position that each particle has tried."""
 
@@ -46,26 +47,31 @@ class AsCompletedSwarm(SwarmSearch):
         """Move the particle that has waited longest, at the last moment and so with all news."""
         if not must:
             return None
+        if self.shrinking and self.shrinking.has_ended:
+            self._start_again()
         has_unplaced = self._asked < len(self.swarm) + len(self._spare_starts)
         if not self._has_started and (has_unplaced or not self._set_off()):
             return self._place()
         for _ in range(10 * len(self.swarm)):
-            row = int(np.lexsort((self._last_moved, self._out))[0])
+            ids = self.swarm.ids
+            row = int(np.lexsort((self._last_moved[ids], self._out[ids]))[0])
             position = self._move(row)
             points, counted = (
                 self._view(position, self.swarm.space) if self._view else (position, None)
             )
             if counted is None or counted[0]:
-                self._out[row] += 1
-                return Request(points, tag=(row, position))
+                return self._request(row, position, points)
             outside = Scores(np.array([math.inf]))
             self._remember(row, position, self.context.conformed(outside, violation=math.inf))
         return Request(self.swarm.space.clip(position))
 
     def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
         """Update one particle's best, and tell whether the swarm has had as many turns as rows."""
-        row, position = tag
-        self._out[row] -= 1
+        particle, position, *start = tag
+        row = int(self.swarm.ids.searchsorted(particle))
+        if sum(start) != self._restarts or particle not in self.swarm.ids[row : row + 1]:
+            return False  # It has left the swarm.
+        self._out[particle] -= 1
         if not self._has_started:
             if row not in self._firsts or scores.key(0) < self._firsts[row][1].key(0):
                 self._firsts[row] = position, scores
@@ -90,8 +96,17 @@ class AsCompletedSwarm(SwarmSearch):
         else:
             position = swarm.rng.uniform(space.start_lower, space.start_upper)
         row, position, self._asked = turn % len(swarm), position[None].copy(), self._asked + 1
-        self._out[row] += 1
-        return Request(position, tag=(row, position))
+        return self._request(row, position, position)
+
+    def _request(self, row: int, position: Array, points: Array) -> Request:
+        particle = self.swarm.ids.item(row)
+        self._out[particle] += 1
+        return Request(points, tag=(particle, position, self._restarts))
+
+    def _start_again(self) -> None:
+        super()._start_again()
+        self._asked, self._turns, self._spare_starts = 0, 0, self._spare_starts[:0]
+        self._out, self._last_moved, self._moves = np.zeros((3, len(self.swarm)), dtype=np.int64)
 
     def _set_off(self) -> bool:
         """Start with the results so far, if they show a way. The others join when they are in."""
@@ -112,14 +127,15 @@ class AsCompletedSwarm(SwarmSearch):
 
     def _move(self, row: int) -> Array:
         swarm = self.swarm
-        self.engine.begin_iteration(self.context.budget.progress())
+        self.engine.begin_iteration(self._progress())
         particle = swarm.part(slice(row, row + 1))
-        swarm.streams.lead = int(self._moves[row]) - swarm.iteration
+        own = swarm.ids[row]
+        swarm.streams.lead = int(self._moves[own]) - swarm.iteration
         self.engine.move(particle)
         if self._nudges:
             nudge_integers(particle)
         self._asked += 1
-        self._moves[row], self._last_moved[row] = self._moves[row] + 1, self._asked
+        self._moves[own], self._last_moved[own] = self._moves[own] + 1, self._asked
         return particle.positions.copy()
 
     def _remember(self, row: int, position: Array, scores: Scores) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,15 @@ from swarmopt._core.state import keys
 from swarmopt._core.swarm import Swarm
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace
-from swarmopt._run.stopping import DEFAULT_TOL, Stall
+from swarmopt._run.stopping import DEFAULT_TOL, UNLIMITED, Stall
 from swarmopt._swarm.engines import choice
 from swarmopt._swarm.engines.eligibility import Case, can_run
 from swarmopt._swarm.extra_evaluations import ExtraEvaluations
 from swarmopt._swarm.outside import OutsideFilter
-from swarmopt._swarm.parts import Parts
+from swarmopt._swarm.parts import DEFAULT_SIZE, Parts
 from swarmopt._swarm.placement import nudge_integers
+from swarmopt._swarm.shrinking import Course, Shrinking
+from swarmopt.initializers import Uniform
 from swarmopt.protocols import Array
 
 # maxtime, signals and checkpoints wait for an engine's iterations, which take about this long.
@@ -29,7 +32,10 @@ _ENGINE_SECONDS = 0.1
 
 
 class SwarmSearch(MainSearch):
-    """Moves one swarm, all at once or particle by particle. An engine does the arithmetic."""
+    """Moves one swarm, all at once or particle by particle. An engine does the arithmetic.
+
+    Under a policy with a ``course`` the swarm shrinks, and starts again when its course is over.
+    """
 
     saved = keys(
         stall="stall",
@@ -37,6 +43,8 @@ class SwarmSearch(MainSearch):
         needs_new_start="_needs_new_start",
         spare_starts="_spare_starts",
         has_moved="_has_moved",
+        shrinking="shrinking",
+        restarts="_restarts",
     )
 
     def __init__(
@@ -44,11 +52,13 @@ class SwarmSearch(MainSearch):
     ) -> None:
         self.parts, self.context = parts, space.context
         settings = space.context.settings
-        self._case = Case(parts, space, is_main)
-        self.swarm = Swarm(space, parts.size, rng, allocate=choice.is_on_host(self._case))
-        self.engine = choice.make_engine(self.swarm, self._case)
+        self._case, self._rng, self._restarts = Case(parts, space, is_main), rng, 0
+        self.shrinking: Shrinking | None = None
+        self._build_swarm(self._plan_start() if protocols.method(parts.policy, "course") else None)
         self._compile_at = choice.iteration_to_compile_at(self._case)
-        tol = DEFAULT_TOL if settings.tol is None else settings.tol
+        # A swarm that can start again has a use for all of a budget.
+        is_patient = self.shrinking and (self.context.spec.has_limit or settings.target is not None)
+        tol = DEFAULT_TOL * (not is_patient) if settings.tol is None else settings.tol
         self.stall = Stall(tol, settings.patience or max(200, 10 * space.dim), space)
         view = protocols.method(parts.boundary, "view")
         self._outside = view and OutsideFilter(
@@ -58,12 +68,11 @@ class SwarmSearch(MainSearch):
         self._after_iteration = self._hooks("after_iteration")
         self._repair = protocols.method(parts.constraint_handling, "detour")
         self._nudges = space.integers.size > 0 and not protocols.method(parts.policy, "place")
-        self._moving = self.swarm
         self._extra: ExtraEvaluations | None = None
         self._has_started = self._needs_new_start = self._has_moved = False
         self._stride, self._placed_at = 1, -math.inf
         # x0 is evaluated even when init fills the swarm.
-        self._spare_starts = space.starts[: max(0, len(space.starts) - parts.size)]
+        self._spare_starts = space.starts[: max(0, len(space.starts) - len(self.swarm))]
         self.engine.scatter(space.starts[len(self._spare_starts) :])
 
     def ask(self) -> Array:
@@ -89,7 +98,9 @@ class SwarmSearch(MainSearch):
         return True
 
     def stalled(self) -> bool:
-        """Apply the stall rule."""
+        """Apply the stall rule. For a shrinking swarm its window is a whole start."""
+        if self.shrinking and not self.context.settings.patience:
+            return self.shrinking.has_ended and self.stall.reached(0, self.context.best)
         if not self.stall.reached(self.context.budget.nit, self.context.best):
             return False
         is_relaxed = protocols.method(self.parts.constraint_handling, "is_relaxed")
@@ -114,6 +125,8 @@ class SwarmSearch(MainSearch):
     def load_state(self, state: dict[str, Any]) -> None:
         """Continue from a saved state."""
         super().load_state(state)
+        if self.shrinking:
+            self._build_swarm(len(state["swarm"]["positions"]))
         self.swarm.load_state(state["swarm"])
         self.parts.load_state(state["parts"])
         if self._outside:
@@ -126,7 +139,57 @@ class SwarmSearch(MainSearch):
             part = self.parts.constraint_handling if self._has_started else self.parts.init
             self._extra = ExtraEvaluations.replayed(part.detour, self._moving, state["extra"])
 
+    def _plan_start(self) -> int:
+        """Set the course for the evaluations that are left, and return the first size."""
+        budget, space = self.context.budget, self._case.space
+        left = math.inf if budget.maxfev == UNLIMITED else budget.maxfev - budget.nfev
+        if budget.maxiter < UNLIMITED:
+            left = min(left, (budget.maxiter - budget.nit + 1) * DEFAULT_SIZE)
+        course: Course = self.parts.policy.course(space.dim, max(1, min(left, space.start.left)))
+        size, last = course.first_size, max(course.last_size, space.start.min_batch)
+        if self.context.settings.n_particles or hasattr(self.parts.init, "check_size"):
+            size = self.context.settings.n_particles or self.parts.size
+        else:
+            size = max(size, last, len(space.starts))
+        # Where iterations are counted, they alone say when the last start is over.
+        is_last = course.evaluations >= left and budget.maxiter < UNLIMITED
+        length = math.inf if is_last else course.evaluations
+        self.shrinking = Shrinking(self.context, Course(size, min(last, size), length))
+        self.parts.resized(max(1, size - 1))  # A topology that cannot shrink must say so now.
+        return size
+
+    def _build_swarm(self, size: int | None) -> None:
+        if self._restarts:  # The user's initialiser is for the first start.
+            self.parts = replace(self.parts, init=Uniform())
+        if size is not None:
+            self.parts = self.parts.resized(size)
+        self._case = self._case._replace(parts=self.parts)
+        allocate = choice.is_on_host(self._case)
+        self.swarm = Swarm(self._case.space, self.parts.size, self._rng, allocate=allocate)
+        self._moving, self.engine = self.swarm, choice.make_engine(self.swarm, self._case)
+
+    def _start_again(self) -> None:
+        self._restarts += 1
+        self._build_swarm(self._plan_start())
+        self.engine.scatter(self._spare_starts[:0])
+        self._has_started = self._needs_new_start = False
+
+    def _shrink(self, size: int) -> None:
+        """Let the worst particles leave, and link the others anew."""
+        swarm = self.swarm
+        swarm.keep(np.sort(swarm.ranks.argsort(kind="stable")[:size]))
+        self.parts = self.parts.resized(size)
+        self._case = self._case._replace(parts=self.parts)
+        self._moving, self.engine = swarm, choice.make_engine(swarm, self._case)
+        if initialize := protocols.method(self.parts.topology, "initialize"):
+            initialize(swarm)
+
+    def _progress(self) -> float:
+        return (self.shrinking or self.context.budget).progress()
+
     def _propose(self) -> Array:
+        if self.shrinking and self.shrinking.has_ended:
+            self._start_again()
         swarm = self.swarm
         if self._extra is not None:
             return self.context.space.clip(self._extra.ask())
@@ -137,7 +200,7 @@ class SwarmSearch(MainSearch):
             return self._moving.positions
         row = self._moving.rows.stop % len(swarm)
         if row == 0:  # First, as a part of the swarm takes a copy of the progress.
-            self.engine.begin_iteration(self.context.budget.progress())
+            self.engine.begin_iteration(self._progress())
         if self._is_asynchronous:
             self._moving = swarm.part(slice(row, row + 1))
         self.engine.move(self._moving)
@@ -205,6 +268,8 @@ class SwarmSearch(MainSearch):
         self._stride = self._next_stride(1, time.monotonic() - self._placed_at)
 
     def _end_iteration(self) -> None:
+        if self.shrinking and (size := self.shrinking.next_size(self.swarm)) < len(self.swarm):
+            self._shrink(size)
         self.engine.publish()
         for hook in self._after_iteration:
             hook(self.swarm)

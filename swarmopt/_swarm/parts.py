@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import NoneType
 from typing import Any
 
@@ -42,6 +42,10 @@ class Parts:
     neighbors: Array | None
     """The table of a static topology."""
     tie_chance: float
+
+    def resized(self, size: int) -> Parts:
+        """Return the same parts, for another number of particles."""
+        return replace(self, size=size, neighbors=_neighbor_table(self.topology, size))
 
     def save_state(self) -> dict[str, Attributes]:
         """Return the attributes of the parts that can change, which a user's own part may do."""

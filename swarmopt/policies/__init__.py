@@ -7,6 +7,7 @@ of each rule out by hand; they do not compare whole runs with the authors' progr
 ``CovarianceSwarm`` and ``CooperativeSwarm`` are other names for ``CMAES`` and ``CoordinateSearch``.
 """
 
+from swarmopt.policies.adaptive import AdaptiveSwarm
 from swarmopt.policies.auto import Auto
 from swarmopt.policies.binary import BinaryPSO
 from swarmopt.policies.clpso import CLPSO
@@ -39,6 +40,7 @@ __all__ = [
     "CMAES",
     "FIPS",
     "SPSO2011",
+    "AdaptiveSwarm",
     "Auto",
     "BinaryPSO",
     "CompetitiveSwarm",

@@ -82,6 +82,11 @@ def working_precision(setting: Any, policy: Any, backend: Any) -> WorkingPrecisi
             f"policy: {type(policy).__name__} is a whole search that computes in doubles; with "
             f"precision={setting!r} it must be a velocity rule, such as the default LBest()"
         )
+    if getattr(policy, "computes_in_doubles", False):
+        raise ValueError(
+            f"policy: {type(policy).__name__} finds its axes by linear algebra in doubles; with "
+            f"precision={setting!r} it must be a classic rule, such as the default LBest()"
+        )
     if backend not in ("auto", "numpy"):
         raise ValueError(
             f"backend: got {backend!r}, which computes in doubles; with precision={setting!r} it "

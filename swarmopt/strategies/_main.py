@@ -10,6 +10,7 @@ from swarmopt._run.known import with_known_starts
 from swarmopt._run.noisy import NoisySearch
 from swarmopt._run.overlap import OverlappingGenerations
 from swarmopt._run.search import MainSearch, SearchSpace, Start
+from swarmopt._run.stopping import DEFAULT_EVALUATIONS_PER_VARIABLE
 from swarmopt._swarm.as_completed import AsCompletedSwarm
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import assemble, chosen_parts, default_size
@@ -41,7 +42,9 @@ def _start_policy(context: Context) -> MainSearch:
 
 def _start_swarm(policy: Any, space: SearchSpace) -> MainSearch:
     context = space.context
-    if not context.spec.has_limit:
+    if not context.spec.has_limit and protocols.method(policy, "course"):
+        context.budget.maxfev = DEFAULT_EVALUATIONS_PER_VARIABLE * space.dim
+    elif not context.spec.has_limit:
         context.budget.maxiter = 1000 + 100 * space.dim
     chosen = chosen_parts(context.settings)
     if getattr(policy, "constraint_handling", None) is None and context.spec.device is None:

@@ -70,9 +70,11 @@ class NearestNeighbors:
         size, width = table.shape
         return Links(np.arange(size) * width, np.full(size, width), table.ravel())
 
-    def after_rescoring(self, swarm: Swarm) -> None:
-        """Forget the kept leaders, whose values had fewer bits."""
+    def initialize(self, swarm: Swarm) -> None:
+        """Forget the kept leaders, which were those of more particles, or had fewer bits."""
         vars(swarm.state).pop("kept_leaders", None)
+
+    after_rescoring = initialize
 
 
 def neighborhoods(swarm: Swarm, k: int, search: Callable[[Array, int], Array]) -> Array:

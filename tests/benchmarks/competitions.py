@@ -9,7 +9,7 @@ import contextlib
 import functools
 import itertools
 import math
-from pathlib import Path
+import tempfile
 
 import minionpy
 import numpy as np
@@ -17,7 +17,7 @@ import scipy.optimize
 import scipy.stats
 
 from swarmopt import PSO
-from tests.benchmarks.finished_runs import run_all
+from tests.benchmarks.finished_runs import STORED, run_all
 
 
 class Spent(Exception):
@@ -44,16 +44,13 @@ def cec2011(number):
     return Meter(function, function.get_bounds(), 50_000)
 
 
-def cec2017(number):
-    return Meter(minionpy.CEC2017Functions(number, 30), [(-100, 100)] * 30, 60_000)
+def cec(year, dim, budget, number):
+    function = getattr(minionpy, f"CEC{year}Functions")(number, dim)
+    return Meter(function, [(-100, 100)] * dim, budget)
 
 
-def cec2022(number):
-    return Meter(minionpy.CEC2022Functions(number, 20), [(-100, 100)] * 20, 50_000)
-
-
-def auto(meter, seed):
-    PSO(maxfev=meter.budget, rng=seed).optimize(meter, bounds=meter.bounds, vectorized=True)
+def ours(policy, meter, seed):
+    PSO(policy, maxfev=meter.budget, rng=seed).optimize(meter, bounds=meter.bounds, vectorized=True)
 
 
 def minion(name, meter, seed):
@@ -85,21 +82,85 @@ def evolution(meter, seed):
         scipy.optimize.differential_evolution(columns, meter.bounds, rng=seed, **options)
 
 
-MINION = ("ARRDE", "jSO", "LSRTDE", "BIPOP_aCMAES")
-SOLVERS = {"Auto": auto, "BiteOpt": biteopt, "SciPy DE": evolution} | {
-    name: functools.partial(minion, name) for name in MINION
+def pygmo_pso(meter, seed):
+    import pygmo
+
+    class Problem:
+        def fitness(self, x):
+            return meter(x[None])
+
+        def batch_fitness(self, flat):
+            return meter(flat.reshape(-1, len(meter.bounds)))
+
+        def get_bounds(self):
+            return tuple(np.transpose(meter.bounds))
+
+        def __deepcopy__(self, memo):
+            return self
+
+    algorithm = pygmo.pso_gen(gen=meter.budget // 40, seed=seed)
+    algorithm.set_bfe(pygmo.bfe(pygmo.member_bfe()))
+    pygmo.algorithm(algorithm).evolve(pygmo.population(Problem(), 40, seed=seed))
+
+
+def pyswarms_pso(meter, seed):
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):  # It writes a log.
+        import pyswarms
+
+        np.random.seed(seed)  # noqa: NPY002 - pyswarms knows no other way.
+        options = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
+        walls = tuple(np.transpose(meter.bounds))
+        swarm = pyswarms.single.GlobalBestPSO(40, len(meter.bounds), options, walls)
+        swarm.optimize(meter, meter.budget // 40, verbose=False)
+
+
+def pymoo_pso(meter, seed):
+    from pymoo.algorithms.soo.nonconvex.pso import PSO
+    from pymoo.core.problem import Problem
+    from pymoo.optimize import minimize
+
+    class Wrapped(Problem):
+        def _evaluate(self, points, out):
+            out["F"] = meter(points)
+
+    lower, upper = np.transpose(meter.bounds).astype(float)
+    minimize(Wrapped(len(lower), xl=lower, xu=upper), PSO(), ("n_eval", meter.budget), seed=seed)
+
+
+WINNERS = ("ARRDE", "jSO", "LSRTDE", "BIPOP_aCMAES")
+SWARMS = ("PSO", "SPSO2011", "DMSPSO", "pygmo", "pyswarms", "pymoo")
+PEERS = {name: functools.partial(minion, name) for name in WINNERS + SWARMS[:3]} | {
+    "BiteOpt": biteopt,
+    "SciPy DE": evolution,
+    "pygmo": pygmo_pso,
+    "pyswarms": pyswarms_pso,
+    "pymoo": pymoo_pso,
 }
+SEEDS = (11, 12, 13)
+CEC2011, CEC2017 = [1, 2, 6, 7, 8, 9, *range(11, 23)], [1, *range(3, 31)]
 SUITES = {
-    "cec2011": (cec2011, [1, 2, 6, 7, 8, 9, *range(11, 23)], [*MINION[:3], "BiteOpt", "SciPy DE"]),
-    "cec2017": (cec2017, [1, *range(3, 31)], MINION),
-    "cec2022": (cec2022, range(1, 13), MINION),
+    "cec2011": (cec2011, CEC2011, [*WINNERS[:3], "BiteOpt", "SciPy DE"]),
+    "cec2017": (functools.partial(cec, 2017, 30, 60_000), CEC2017, WINNERS),
+    "cec2017-10": (functools.partial(cec, 2017, 10, 100_000), CEC2017, WINNERS),
+    "cec2014": (functools.partial(cec, 2014, 30, 60_000), range(1, 31), WINNERS[:3]),
 }
 
 
-def run(suite, name, number, seed):
+def run(suite, name, number, seed, solve=None):
     meter = SUITES[suite][0](number)
-    SOLVERS[name](meter, 100 * seed + number)
+    (solve or PEERS[name])(meter, 100 * seed + number)
     return meter.best
+
+
+def peer_medians(suite, names):
+    """Return a row for each peer. The strongest one is run on three seeds, the others on one."""
+    rows = []
+    for name in names:
+        seeds = SEEDS if name == "ARRDE" and suite != "cec2014" else SEEDS[:1]
+        cases = itertools.product([suite], [name], SUITES[suite][1], seeds)
+        values = run_all(run, cases, STORED / "competitions.jsonl")
+        rows.append(np.median(np.reshape(values, (-1, len(seeds))), axis=1))
+    return np.array(rows)
 
 
 def ranks(medians):

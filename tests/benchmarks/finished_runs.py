@@ -1,6 +1,10 @@
 """Keeping a benchmark's finished runs in a file, so that they are not repeated."""
 
 import json
+from pathlib import Path
+
+STORED = Path(__file__).resolve().parent / "peers"
+"""The peers' results. Delete a file to have them run again."""
 
 
 def run_all(run, cases, path):

@@ -45,6 +45,7 @@ class NumpyEngine:
         self._place = protocols.method(parts.policy, "place")
         self._after_iteration = protocols.method(parts.policy, "after_iteration")
         self._is_rowwise = protocols.is_marked(parts.policy, "update", protocols.rowwise)
+        self._after_move = protocols.method(parts.policy, "after_move")
         self._moves_singly = getattr(parts.policy, "moves_singly", False)
 
     @cached_property
@@ -114,6 +115,8 @@ class NumpyEngine:
             improved, tied = ranking.better(new, old), (new[0] == old[0]) & (new[1] == old[1])
         if chance:
             improved = improved | self._won_ties(particles, tied)
+        if self._after_move:
+            self._after_move(particles, scores, improved)
         self._replace_bests(particles, scores, improved)
         if scores.violations is not None:
             self.rank()

@@ -1,0 +1,60 @@
+"""One start of a swarm that shrinks as it spends its evaluations."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from swarmopt._core.state import Stateful, keys
+from swarmopt._core.swarm import Swarm
+from swarmopt._run.context import Context
+from swarmopt._run.stopping import RESOLUTION
+
+# A swarm whose values lie this much closer to each other than to an earlier start's best has found
+# a worse minimum, whose digits are of no use.
+_WORSE_MINIMUM = 1e-3
+
+
+class Course(NamedTuple):
+    """What a policy's ``course(dim, evaluations)`` returns, for a start that may have so many."""
+
+    first_size: int
+    last_size: int
+    evaluations: float
+
+
+class Shrinking(Stateful):
+    """Follows a course: the size falls linearly, until the start is over or has collapsed."""
+
+    saved = keys(
+        course="_course", spent="_spent", began_at="_began_at", record="_record",
+        has_ended="has_ended",
+    )  # fmt: skip
+
+    def __init__(self, context: Context, course: Course) -> None:
+        self._context, self._course = context, tuple(course)
+        self._spent, self._began_at = 0, context.budget.progress()
+        self._record = context.best.key
+        self.has_ended = False
+
+    def progress(self) -> float:
+        """Return the spent share of its evaluations, or of what the run had left, if more."""
+        left, gone = 1 - self._began_at, self._context.budget.progress() - self._began_at
+        return min(1.0, max(self._spent / self._course[2], gone / left if left else 1.0))
+
+    def next_size(self, swarm: Swarm) -> int:
+        """Count an iteration, and return how many particles are to stay."""
+        context, (first, last, evaluations) = self._context, self._course
+        self._spent += len(swarm)
+        self.has_ended = self._spent >= evaluations or self._has_collapsed(swarm)
+        workers = context.capacity if context.is_as_completed else 0
+        return max(round(first + (last - first) * self.progress()), workers)
+
+    def _has_collapsed(self, swarm: Swarm) -> bool:
+        """Return whether the better half of the personal bests are all as good as each other."""
+        ranked, bests = swarm.ranks.argsort(kind="stable"), swarm.bests
+        best, middle = bests.key(ranked[0]), bests.key(ranked[len(ranked) // 2])
+        if not abs(middle[0] - best[0]) <= RESOLUTION * best[0] < math.inf:
+            return False
+        lag = 0.0 if self._record[0] or best[0] else best[1] - self._record[1]
+        return bool(abs(middle[1] - best[1]) <= max(RESOLUTION * abs(best[1]), _WORSE_MINIMUM * lag))

@@ -1,0 +1,266 @@
+"""A swarm that learns its own coefficients and axes, and shrinks as its budget is spent.
+
+The constants that have no source beside them were tuned on functions like those of BBOB and of
+CEC 2014, in 5 to 30 variables.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from swarmopt._core import checks
+from swarmopt._core.scores import Scores
+from swarmopt._core.space import Space
+from swarmopt._core.swarm import Swarm
+from swarmopt._swarm.shrinking import Course
+from swarmopt.boundaries import ActualStep
+from swarmopt.protocols import Array, rowwise
+
+# The size falls linearly, as in L-SHADE. A start has at most so many evaluations per variable.
+_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.5, 300, 5
+_LONGEST_START = 4000
+# The share of the swarm that may lead, at the start and at the end, as in jSO.
+_LEADING_SHARE = (0.3, 0.2)
+# The archive holds this many replaced bests per particle; L-SHADE's holds 2.6.
+_ARCHIVE = 2.6
+# The first (w, F, R); then how many such triples are remembered, and the spread of a draw around
+# one, both as in L-SHADE.
+_FIRST_COEFFICIENTS, _REMEMBERED, _SPREAD = (0.4, 0.5, 0.8), 6, 0.1
+_MOST_INERTIA = 0.9
+_COEFFICIENT_RATE = 0.7
+# A velocity keeps this share after a move that failed.
+_FADING = 0.6
+# The covariance learns at this rate for each particle per variable. Its eigenvectors cost the cube
+# of the number of variables, so they are renewed six times in as many iterations.
+_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.03, 6, 200
+# The share of a difference's variance that comes from the Gaussian.
+_GAUSSIAN_SHARE = 0.45
+_SUCCESS_RATE, _LEAST_CHANCE = 0.2, 0.1
+
+
+@dataclass(frozen=True)
+class RandomElite:
+    """Each particle follows a random one of the best (Zhang and Sanderson 2009)."""
+
+    def leaders(self, swarm: Swarm) -> Array:
+        """Return the index of each particle's leader."""
+        first, last = _LEADING_SHARE
+        count = max(2, int((first + (last - first) * swarm.progress) * len(swarm)))
+        elite = swarm.ranks.argsort(kind="stable")[:count]
+        return elite[(swarm.rng.random(len(swarm)) * len(elite)).astype(np.intp)]
+
+
+@dataclass(frozen=True)
+class Halfway:
+    """A coordinate that would leave goes half the way to the wall (Zhang and Sanderson 2009)."""
+
+    velocity = ActualStep()
+
+    def confine(
+        self, positions: Array, velocities: Array, space: Space, rng: np.random.Generator
+    ) -> tuple[Array, Array | None]:
+        """Return where the steps end, and which coordinates were held back."""
+        ends = positions + velocities
+        inside = space.clip(ends)
+        if not (left := inside != ends).any():
+            return ends, None
+        return np.where(left, positions / 2 + inside / 2, ends), left
+
+
+@dataclass(frozen=True)
+class AdaptiveSwarm:
+    """A swarm that learns its own coefficients and axes. It needs no setting.
+
+    A particle sets out from its personal best p, with the velocity
+
+    ``v = keep(w*u + F*(leader - p) + F*d)``.
+
+    - u is its last successful velocity, which fades with every failure.
+    - The leader is a random one among the best 30% of the swarm, and in the end the best 20%.
+    - d is ``a - b``: a is the better of two random personal bests, and b is any present or
+      recently replaced one.
+    - ``keep`` keeps the step along each axis with the chance R, and along one at least. The axes
+      are either the variables or the principal axes of the personal bests, whichever succeed more
+      often. On the principal axes, about half of d's variance comes from a Gaussian with the
+      bests' long-run covariance, so that no direction dies out in a small swarm.
+    - Each move draws w, F and R near values that have succeeded lately.
+
+    The worst particles leave as the budget is spent, so give it the limit that you mean to use. If
+    the swarm collapses early, or the budget is long, it starts again.
+
+    Inertia, leaders and personal bests are PSO's. Much of the rest is differential evolution's:
+    the difference d and ``keep`` (Storn and Price 1997), the leaders' choice and the replaced bests
+    (JADE; Zhang and Sanderson 2009), the learning of F and R and the shrinking (L-SHADE; Tanabe and
+    Fukunaga 2014), and the principal axes (Guo and Yang 2015). Without ``inertia`` and
+    ``principal_axes`` it is close to L-SHADE. A covariance that is averaged over many iterations is
+    CMA-ES's (Hansen and Ostermeier 2001).
+
+    Parameters
+    ----------
+    inertia : bool
+        Whether to use u.
+    learning : bool
+        Whether w, F and R follow the successes. If not, they are drawn near 0.4, 0.5 and 0.8.
+    principal_axes : bool
+        Whether to move along the principal axes too. Above 200 variables it never does, so that
+        its cost stays linear in their number.
+    gaussian : bool
+        Whether a Gaussian has a share in d.
+    archive : bool
+        Whether b may be a replaced best.
+    shrinking : bool
+        Whether the swarm shrinks. If not, it has its mean size throughout.
+
+    Examples
+    --------
+    >>> from swarmopt import PSO
+    >>> def valley(x):
+    ...     return (x[0] + x[1] - 3) ** 2 + 1e6 * (x[0] - x[1] - 1) ** 2
+    >>> PSO(AdaptiveSwarm(), rng=0).optimize(valley, [0.0, 0.0]).x.round(4)
+    array([2., 1.])
+    """
+
+    _: KW_ONLY
+    inertia: bool = True
+    learning: bool = True
+    principal_axes: bool = True
+    gaussian: bool = True
+    archive: bool = True
+    shrinking: bool = True
+
+    topology, boundary = RandomElite(), Halfway()
+    tie_chance = 1.0  # So the swarm drifts across a plateau.
+    computes_in_doubles = True
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            checks.one_of(name, value, (False, True))
+
+    def course(self, dim: int, evaluations: float) -> Course:
+        """Return the sizes and the length of a start. What is left is cut into equal starts."""
+        longest = _LONGEST_START * dim
+        length = longest if evaluations == math.inf else evaluations / -(-evaluations // longest)
+        first = _SIZE_PER_ROOT_OF_EVALUATIONS * math.sqrt(length)
+        sizes = np.array([min(max(first, _LAST_SIZE), _LARGEST_SIZE), _LAST_SIZE])
+        first, last = sizes if self.shrinking else [sizes.mean()] * 2
+        return Course(round(first), round(last), length)
+
+    def default_size(self, dim: int) -> int:
+        """Return the first size, if the budget is ample."""
+        return self.course(dim, math.inf).first_size
+
+    def initialize(self, swarm: Swarm) -> None:
+        """Begin with nothing learnt."""
+        state, (size, dim) = swarm.state, swarm.positions.shape
+        state.inertias = np.zeros((size, dim))
+        state.archive = np.empty((0, dim))
+        state.memory = np.tile(_FIRST_COEFFICIENTS, (_REMEMBERED, 1))
+        # For each particle's last move: w, F, R, whether it took the principal axes, and its gain.
+        state.moves = np.zeros((size, 5))
+        state.results = []
+        state.success_rates = np.full(2, _SUCCESS_RATE)
+        state.axes = None
+        if self.principal_axes and 1 < dim <= _MOST_VARIABLES:
+            state.covariance, state.axes, state.variances = np.eye(dim), np.eye(dim), np.ones(dim)
+            self._learn_axes(swarm)
+
+    @rowwise
+    def update(self, swarm: Swarm) -> Array:
+        """Put the particles back on their personal bests, and return their new velocities."""
+        state, rng, (count, dim) = swarm.state, swarm.rng, swarm.positions.shape
+        swarm.positions[...] = swarm.best_positions
+        moves = state.moves[swarm.ids] = self._draw_moves(swarm)
+        w, f, r = moves[:, 0:1], moves[:, 1:2], moves[:, 2:3]
+        turned = moves[:, 3].nonzero()[0]
+        is_kept = rng.random((count, dim), dtype=np.float32) < r
+        is_kept[np.arange(count), (rng.random(count) * dim).astype(np.intp)] = True
+
+        share = _GAUSSIAN_SHARE * self.gaussian
+        differences = self._draw_differences(swarm)
+        differences[turned] *= math.sqrt(1 - share)
+        steps: Array = f * (swarm.to_leaders() + differences) + w * state.inertias[swarm.ids]
+        if not len(turned):
+            return np.asarray(steps * is_kept)
+        widths = swarm.space.widths
+        along_axes = steps[turned] / widths @ state.axes
+        # A difference of two points has twice their variance.
+        deviations = np.sqrt(2 * share * state.scale * state.variances)
+        along_axes += f[turned] * deviations * rng.standard_normal(along_axes.shape)
+        steps *= is_kept
+        steps[turned] = along_axes * is_kept[turned] @ state.axes.T * widths
+        return steps
+
+    def after_move(self, swarm: Swarm, scores: Scores, improved: Array) -> None:
+        """Note how the particles fared, while their old bests are still there."""
+        state, ids = swarm.state, swarm.ids
+        steps = swarm.positions - swarm.best_positions
+        state.inertias[ids] = np.where(improved[:, None], steps, _FADING * state.inertias[ids])
+        # A gain counts the bests that were passed, so that no unit or scale of the values matters.
+        values = np.sort(swarm.whole.best_values)
+        passed = values.searchsorted(swarm.best_values) - values.searchsorted(scores.values)
+        results = state.moves[ids]
+        results[:, 4] = (improved & (scores.values != swarm.best_values)) * (1 + np.abs(passed))
+        state.results.append(results)
+        if self.archive:
+            replaced = np.concatenate([state.archive, swarm.best_positions[results[:, 4] > 0]])
+            state.archive = replaced[-round(_ARCHIVE * len(swarm.whole)) :]
+
+    def after_iteration(self, swarm: Swarm) -> None:
+        """Learn from the iteration's moves."""
+        state = swarm.state
+        results, state.results = np.concatenate(state.results), []
+        coefficients, is_turned, gains = results[:, :3], results[:, 3], results[:, 4]
+        if self.learning and gains.any():
+            # Small F and R succeed often but gain little, so theirs is Lehmer's mean, E(x²)/E(x).
+            means, squares = gains @ coefficients, gains @ coefficients**2
+            means[0] /= gains.sum()
+            means[1:] = squares[1:] / np.maximum(means[1:], 1e-300)
+            oldest = state.memory[swarm.iteration % _REMEMBERED]
+            oldest += _COEFFICIENT_RATE * (means - oldest)
+        if state.axes is not None:
+            kinds = is_turned.astype(np.intp)
+            tries, successes = np.bincount(kinds, None, 2), np.bincount(kinds, gains > 0, 2)
+            surprise = (successes - tries * state.success_rates) / np.maximum(tries, 1)
+            state.success_rates += _SUCCESS_RATE * surprise
+            self._learn_axes(swarm)
+
+    def _draw_moves(self, swarm: Swarm) -> Array:
+        """Draw w and R normally, F from the positive part of a Cauchy law, and the kind of axes."""
+        state, count = swarm.state, len(swarm)
+        slots, cauchy, coins = swarm.rng.random((3, count))
+        moves = np.zeros((count, 5))
+        moves[:, :3] = state.memory[(slots * _REMEMBERED).astype(np.intp)]
+        moves[:, 0:3:2] += _SPREAD * swarm.rng.standard_normal((count, 2))
+        lowest = np.arctan(moves[:, 1] / -_SPREAD)
+        moves[:, 1] += _SPREAD * np.tan(lowest + (math.pi / 2 - lowest) * cauchy)
+        if state.axes is not None:
+            plain, turned = state.success_rates**2 + 1e-12
+            moves[:, 3] = coins < min(max(turned / (plain + turned), _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+        most = (_MOST_INERTIA * self.inertia, 1, 1, 1, 0)
+        return np.asarray(np.minimum(np.maximum(moves, 0), most))
+
+    def _draw_differences(self, swarm: Swarm) -> Array:
+        whole, draws = swarm.whole, swarm.rng.random((3, len(swarm)))
+        pool = np.concatenate([whole.best_positions, swarm.state.archive])
+        one, other = (draws[:2] * len(whole)).astype(np.intp)
+        a = np.where(whole.ranks[one] < whole.ranks[other], one, other)
+        b = (a + 1 + (draws[2] * (len(pool) - 1)).astype(np.intp)) % len(pool)
+        return swarm.shortest(pool[a] - pool[b])
+
+    @np.errstate(all="ignore")
+    def _learn_axes(self, swarm: Swarm) -> None:
+        """Average the bests' covariance, scaled to a trace of D; then measure the swarm by it."""
+        state, (size, dim) = swarm.state, swarm.positions.shape
+        offsets = swarm.best_positions / swarm.space.widths
+        offsets -= offsets.sum(axis=0) / size
+        covariance = offsets.T @ offsets
+        if 1e-280 < (trace := covariance.trace()) < 1e280:
+            rate = min(_COVARIANCE_RATE * size / dim, 1.0)
+            state.covariance += rate * (covariance * (dim / trace) - state.covariance)
+        if swarm.iteration % max(1, dim // _RENEWALS) == 0:
+            variances, state.axes = np.linalg.eigh(state.covariance)
+            state.variances = np.maximum(variances, 1e-14)  # Below that they are rounding errors.
+        state.scale = ((offsets @ state.axes) ** 2 @ (1 / state.variances)).sum() / offsets.size
