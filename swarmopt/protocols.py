@@ -399,7 +399,7 @@ def is_strategy(policy: object) -> TypeIs[Strategy]:
 def trait(policy: object, name: str) -> Any:
     """Return a policy's attribute, or else that of the first of the policies that it wraps."""
     found = getattr(policy, name, None)
-    for each in getattr(policy, "wrapped", ()):
+    for each in getattr(policy, "_wrapped_policies", ()):
         found = trait(each, name) if found is None else found
     return found
 

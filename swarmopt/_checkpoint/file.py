@@ -17,7 +17,7 @@ import numpy as np
 from swarmopt.protocols import Array
 
 FORMAT = "swarmopt checkpoint"
-VERSION = 2
+VERSION = 3
 _DOCUMENT = "checkpoint.json"
 _PAUSES = (0.01, 0.04, 0.15, 0.3, 0.5, 1.0)
 _MOST_EXPANSION = 200  # We never compress, but a user may have.

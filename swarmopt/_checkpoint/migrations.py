@@ -29,8 +29,33 @@ def migrate_header(document: State) -> State:
 
 def migrate_state(state: State, document: State, names: Any) -> State:
     """Return the state in the present version. ``names`` are those of the user's portfolio."""
-    if document["version"] > 1:
-        return state
+    if document["version"] < 2:
+        state = _from_version_1(state, document, names)
+    if document["version"] < 3 and "members" in state["search"]:
+        state = {**state, "search": _one_scheduler(state["search"])}
+    return state
+
+
+def _one_scheduler(state: State) -> State:
+    """Version 2 built its members before the opening, and kept their pending work beside them."""
+    busy, rounds = state.get("busy", ()), state.get("rounds", {})
+    members = {
+        key: {
+            **member,
+            "cost": member["allocation"]["weighted_cost"],
+            "is_busy": key in busy,
+            "probes": rounds.get(key),
+        }
+        for key, member in state["members"].items()
+    }
+    if not state["has_opened"]:
+        state = {key: value for key, value in state.items() if key != "asked"}
+        members = {key: member for key, member in members.items() if member["starts"]}
+    clock = min((member["cost"] for member in members.values() if member["running"]), default=0.0)
+    return {**state, "members": members, "turns": {"clock": clock}, "is_opening_out": "" in busy}
+
+
+def _from_version_1(state: State, document: State, names: Any) -> State:
     search, outside = state["search"], None
     if "waiting" in search:  # A filter for points outside the box stood around the whole search.
         outside, search = search, search["search"]

@@ -84,6 +84,13 @@ class Options:
         }
 
 
+def short_repr(part: Any) -> str:
+    """Return the call that makes a dataclass, without the settings that are at their defaults."""
+    pairs = ((each, getattr(part, each.name)) for each in dataclasses.fields(part))
+    shown = (f"{each.name}={value!r}" for each, value in pairs if value != each.default)
+    return f"{type(part).__name__}({', '.join(shown)})"
+
+
 def whole(minimum: int) -> Check:
     """Return the check of a whole number."""
     return functools.partial(checks.whole_number, minimum=minimum)

@@ -9,7 +9,7 @@ import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt.protocols import Array
-from swarmopt.strategies._trust_region import ResidualDifferences
+from swarmopt.strategies._descent.trust_region import ResidualDifferences
 
 # Differences have some nine digits, so a direction that is flatter than this is not determined.
 _FLAT = 1e-9

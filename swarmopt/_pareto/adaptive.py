@@ -18,7 +18,7 @@ from swarmopt._pareto.repair import SecantRepair
 from swarmopt._pareto.search import FrontSearch, shows_no_way
 from swarmopt._pareto.selection import Selection
 from swarmopt._run.observers import Snapshot
-from swarmopt._run.search import MainSearch, SearchSpace, of_run
+from swarmopt._run.search import MainSearch, SearchSpace, WholeRun, of_run
 from swarmopt.protocols import Array
 
 # These were chosen on the tuning set of tests/benchmarks/fronts.py.
@@ -31,10 +31,8 @@ _RIVAL_MATES = 8
 
 
 @dataclass(frozen=True)
-class AdaptiveMoves:
+class AdaptiveMoves(WholeRun):
     """The default strategy of ``MOPSO``."""
-
-    is_whole_run = True
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Scatter the particles."""

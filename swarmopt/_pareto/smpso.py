@@ -12,7 +12,7 @@ from swarmopt._core.state import keys
 from swarmopt._pareto.dominance import crowding, dominates
 from swarmopt._pareto.search import FrontSearch, shows_no_way
 from swarmopt._run.observers import Snapshot
-from swarmopt._run.search import MainSearch, SearchSpace, of_run
+from swarmopt._run.search import MainSearch, SearchSpace, WholeRun, of_run
 from swarmopt._swarm.placement import nudge_integers
 from swarmopt.protocols import Array
 
@@ -23,12 +23,10 @@ MUTATION_INDEX = 20
 
 
 @dataclass(frozen=True)
-class SMPSO:
+class SMPSO(WholeRun):
     """The strategy of ``MOPSO`` when it is given a ``bred_share``."""
 
     bred_share: float
-
-    is_whole_run = True
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Scatter the particles."""

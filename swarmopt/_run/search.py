@@ -72,6 +72,10 @@ def of_run(space: Space) -> SearchSpace:
     return space
 
 
+class WholeRun:
+    """A strategy whose ``start`` returns a ``MainSearch``, and so cannot be a part of another."""
+
+
 class Search(Stateful, ABC):
     """Proposes batches of points inside the walls, and learns from their scores.
 
@@ -82,8 +86,6 @@ class Search(Stateful, ABC):
     done = False
     reach = math.inf
     """A generous guess at how much lower its best value may yet go."""
-    urgency = 1.0
-    """In a portfolio, its evaluations count this many times less against its share."""
     wants_gradients = False
     """Whether the batch just asked for should come with gradients."""
     is_population = True

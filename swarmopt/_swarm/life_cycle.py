@@ -154,7 +154,8 @@ class SwarmSearch(MainSearch):
         # Where iterations are counted, they alone say when the last start is over.
         is_last = course.evaluations >= left and budget.maxiter < UNLIMITED
         length = math.inf if is_last else course.evaluations
-        self.shrinking = Shrinking(self.context, Course(size, min(last, size), length))
+        course = Course(size, min(last, size), length)
+        self.shrinking = Shrinking(self.context, course, space.start.left)
         self.parts.resized(max(1, size - 1))  # A topology that cannot shrink must say so now.
         return size
 

@@ -28,25 +28,30 @@ class Shrinking(Stateful):
 
     saved = keys(
         course="_course", spent="_spent", began_at="_began_at", record="_record",
-        has_ended="has_ended",
+        ends_at="_ends_at", has_ended="has_ended",
     )  # fmt: skip
 
-    def __init__(self, context: Context, course: Course) -> None:
+    def __init__(self, context: Context, course: Course, left: float) -> None:
         self._context, self._course = context, tuple(course)
         self._spent, self._began_at = 0, context.budget.progress()
+        self._ends_at = min(1.0, self._began_at + left / context.budget.maxfev)
+        """The run's progress by which it must be over, even if others spend the evaluations."""
         self._record = context.best.key
         self.has_ended = False
 
     def progress(self) -> float:
         """Return the spent share of its evaluations, or of what the run had left, if more."""
-        left, gone = 1 - self._began_at, self._context.budget.progress() - self._began_at
+        left, gone = (
+            self._ends_at - self._began_at,
+            self._context.budget.progress() - self._began_at,
+        )
         return min(1.0, max(self._spent / self._course[2], gone / left if left else 1.0))
 
     def next_size(self, swarm: Swarm) -> int:
         """Count an iteration, and return how many particles are to stay."""
-        context, (first, last, evaluations) = self._context, self._course
+        context, (first, last, _) = self._context, self._course
         self._spent += len(swarm)
-        self.has_ended = self._spent >= evaluations or self._has_collapsed(swarm)
+        self.has_ended = self.progress() == 1 or self._has_collapsed(swarm)
         workers = context.capacity if context.is_as_completed else 0
         return max(round(first + (last - first) * self.progress()), workers)
 
@@ -57,4 +62,6 @@ class Shrinking(Stateful):
         if not abs(middle[0] - best[0]) <= RESOLUTION * best[0] < math.inf:
             return False
         lag = 0.0 if self._record[0] or best[0] else best[1] - self._record[1]
-        return bool(abs(middle[1] - best[1]) <= max(RESOLUTION * abs(best[1]), _WORSE_MINIMUM * lag))
+        return bool(
+            abs(middle[1] - best[1]) <= max(RESOLUTION * abs(best[1]), _WORSE_MINIMUM * lag)
+        )

@@ -86,6 +86,11 @@ class ConstraintSet:
         self.tolerance = tolerance
         self.is_pointwise = not all(each.function.layout for each in ranges)
 
+    @property
+    def may_have_equalities(self) -> bool:
+        """Whether a lower limit equals an upper one. It is known before any call."""
+        return any(np.intersect1d(each.lower, each.upper).size for each in self.ranges)
+
     @functools.cached_property
     def columns(self) -> Columns:
         """What the residuals mean, which is known once a point has been measured."""

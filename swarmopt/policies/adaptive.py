@@ -12,6 +12,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.options import short_repr
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.swarm import Swarm
@@ -134,6 +135,7 @@ class AdaptiveSwarm:
     topology, boundary = RandomElite(), Halfway()
     tie_chance = 1.0  # So the swarm drifts across a plateau.
     computes_in_doubles = True
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -238,7 +240,9 @@ class AdaptiveSwarm:
         moves[:, 1] += _SPREAD * np.tan(lowest + (math.pi / 2 - lowest) * cauchy)
         if state.axes is not None:
             plain, turned = state.success_rates**2 + 1e-12
-            moves[:, 3] = coins < min(max(turned / (plain + turned), _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+            moves[:, 3] = coins < min(
+                max(turned / (plain + turned), _LEAST_CHANCE), 1 - _LEAST_CHANCE
+            )
         most = (_MOST_INERTIA * self.inertia, 1, 1, 1, 0)
         return np.asarray(np.minimum(np.maximum(moves, 0), most))
 

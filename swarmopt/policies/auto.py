@@ -1,41 +1,138 @@
-"""The default policy."""
+"""The default policy: from the facts about a problem to a portfolio of a few parts."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.options import options_of
 from swarmopt._core.space import Space
-from swarmopt._run.search import MainSearch, of_run
-from swarmopt.policies._budget import planned
-from swarmopt.policies._scales import adapted
-from swarmopt.policies.lbest import LBest
+from swarmopt._evaluators.team import Team
+from swarmopt._run.arguments import ScalarArguments, StartArguments
+from swarmopt._run.context import Context
+from swarmopt._run.incumbent import Incumbent
+from swarmopt._run.search import MainSearch, WholeRun, of_run
+from swarmopt._run.settings import Settings
+from swarmopt._run.specification import specify
+from swarmopt._run.stopping import DEFAULT_EVALUATIONS_PER_VARIABLE, UNLIMITED
+from swarmopt.policies.adaptive import AdaptiveSwarm
 from swarmopt.protocols import Policy, Strategy
 from swarmopt.strategies import (
     CMAES,
-    CompetitiveSwarm,
     CoordinateSearch,
-    DifferentialEvolution,
     LocalRefinement,
     Portfolio,
     Restarts,
+    SurrogateSearch,
 )
-from swarmopt.strategies._choices import OptionSweep
-from swarmopt.strategies._plan import PlannedCMAES
-from swarmopt.strategies.local import Variation
-from swarmopt.strategies.portfolio import from_rows, rows_of
-from swarmopt.strategies.restarts import Alternating, Fallback
-from swarmopt.topologies import Global, Ring, VonNeumann
+from swarmopt.strategies._descent.descent import uses_residuals
+from swarmopt.strategies._portfolio.logarithmic import spans_decades
+from swarmopt.strategies.portfolio import start_portfolio
 
-_MANY_VARIABLES = 200
-_DESCENTS = ("local", "multistart", "basin_hopping", "variations")
+# A model costs some milliseconds a point. Only a small budget, in evaluations per variable,
+# suggests an objective that is worth it: it gets all of a tiny one, and the start of a small one.
+_MOST_MODELLED, _TINY_BUDGET, _SMALL_BUDGET, _MODELLED_START = 40, 50, 200, 20
+# Learning all correlations takes about this many evaluations per squared variable.
+_FEW_VARIABLES, _CORRELATION_COST = 50, 10
+
+
+class Facts(NamedTuple):
+    """All that the plan depends on."""
+
+    dim: int
+    budget: int
+    min_batch: int = 1
+    constrained: bool = False
+    integers: bool = False
+    reals: bool = True
+    noisy: bool = False
+    guess: bool = False
+    gradient: bool = False
+    residuals: bool = False
+    boxed_decades: bool = False
+    """Whether the bounds of some variable have one sign and span decades."""
+    open_decades: bool = False
+    """Whether some variable has an open side, and a guess that tells only its size."""
+
+    @classmethod
+    def of(cls, context: Context, min_batch: int) -> Facts:
+        """Return what is known of a run so far."""
+        space, budget = context.space, context.budget.maxfev
+        # Linear equalities are not linear in the logarithms.
+        decades = spans_decades(space, space.fallback()) & (context.equalities.linear is None)
+        return cls(
+            space.dim,
+            DEFAULT_EVALUATIONS_PER_VARIABLE * space.dim if budget == UNLIMITED else budget,
+            min_batch,
+            constrained=context.is_constrained,
+            integers=space.integers.size > 0,
+            reals=bool(np.delete(space.upper > space.lower, space.integers).any()),
+            noisy=context.is_noisy,
+            guess=len(space.starts) > 0,
+            gradient=context.functions.gradient is not None,
+            residuals=uses_residuals(context),
+            boxed_decades=bool((decades & space.boxed).any()),
+            open_decades=bool((decades & ~space.boxed).any()),
+        )
+
+
+def plan(facts: Facts) -> Portfolio:
+    """Return the parts and their shares. On a tie the earlier part goes first."""
+    dim, budget = facts.dim, facts.budget
+    parts: dict[str, tuple[Policy | Strategy, float]] = {}
+    refine = LocalRefinement() if facts.constrained else None
+    decades = facts.boxed_decades or facts.open_decades
+    is_large = dim > _FEW_VARIABLES and budget < _CORRELATION_COST * dim**2
+
+    # A descent that gets slopes or residuals learns more from a call than a model does.
+    if dim <= _MOST_MODELLED and not (facts.gradient or facts.residuals):
+        if budget <= _TINY_BUDGET * dim:
+            parts["model"] = SurrogateSearch(), 1.0
+        elif budget <= _SMALL_BUDGET * dim and not facts.guess:
+            parts["model"] = SurrogateSearch(_MODELLED_START * dim), 1.0
+
+    if facts.reals:
+        parts["local"] = LocalRefinement(), 0.05 if facts.noisy else 0.4
+    if not facts.noisy:
+        parts["coordinate"] = CoordinateSearch(), 0.2
+
+    # Many small starts find the right integers sooner than a few large ones.
+    cmaes = CMAES(population_factor="budget", diagonal=is_large or None)
+    cmaes, growth = (CMAES(), 1.3) if facts.integers and not facts.noisy else (cmaes, 2.5)
+    share = 0.1 if facts.residuals else 1.0
+    on_logs = facts.boxed_decades and not facts.constrained
+    parts["cmaes"] = (
+        Restarts(cmaes, growth=growth, refine=refine, alternates=True, logarithmic=on_logs),
+        share,
+    )
+    if not facts.noisy:
+        parts["swarm"] = Restarts(AdaptiveSwarm(), growth=1, refine=refine, alternates=True), share
+
+    if facts.reals and not (facts.noisy or is_large):
+        # Where descents alone can solve a problem, they get most of the budget.
+        share = 4.0 if facts.constrained or facts.residuals or decades else 0.5
+        fresh = refine or LocalRefinement(step=0.3)
+        if facts.residuals or (decades and not facts.constrained):
+            fresh = LocalRefinement(step=0.1, screening="sample")
+        parts["multistart"] = Restarts(fresh, logarithmic=decades and not facts.constrained), share
+        if facts.constrained or facts.residuals or facts.integers or decades:
+            nearby = LocalRefinement(step=0.05)
+            parts["basin_hopping"] = Restarts(nearby, redraw=3, logarithmic=on_logs), share
+        if facts.constrained or facts.residuals or facts.boxed_decades:
+            varied = LocalRefinement(step=0.05, screening="variations")
+            logarithmic = decades and not facts.constrained
+            parts["variations"] = Restarts(varied, redraw=0, logarithmic=logarithmic), share
+
+    policies, shares = zip(*parts.values(), strict=True)
+    return Portfolio(policies, shares=shares, min_batch=facts.min_batch, names=list(parts))
 
 
 @dataclass(frozen=True)
-class Auto:
-    """The strongest general search that swarmopt has: a ready-made ``Portfolio``.
+class Auto(WholeRun):
+    """The strongest general search that swarmopt has: a ``Portfolio`` that suits the problem.
 
     It plans by ``maxfev``, so give it the budget that you mean to spend.
 
@@ -55,59 +152,48 @@ class Auto:
 
     min_batch: int = 1
 
-    is_whole_run = avoids_repeats = True
-
     def __post_init__(self) -> None:
         checks.whole_number("min_batch", self.min_batch, 1)
+
+    def explain(self, fun: Any = None, *args: Any, **options: Any) -> Portfolio:
+        """Return the portfolio that would run, without calling any of your functions.
+
+        It cannot foresee constraints that only an ``Evaluation`` brings.
+
+        Parameters
+        ----------
+        fun : callable, optional
+            The objective, which may bring bounds and constraints of its own.
+        *args
+            The other arguments of ``PSO.optimize``.
+        **options
+            Its keywords, and the settings of ``PSO``.
+
+        Returns
+        -------
+        Portfolio
+            Printing it gives a table.
+
+        Examples
+        --------
+        >>> Auto().explain(bounds=[(-5, 5)] * 3, maxfev=10_000).names
+        ('local', 'coordinate', 'cmaes', 'swarm', 'multistart')
+        """
+        chosen = {name: options.pop(name) for name in options_of(Settings) if name in options}
+        settings = Settings(**chosen | {"policy": self, "rng": 0})  # A generator is left as it is.
+        kind: Any = StartArguments if fun is None else ScalarArguments
+        spec = specify(settings, settings, kind(*[fun] * (fun is not None), *args, **options))
+        context = Context(spec, Incumbent(spec.space.fallback()), Team())
+        return plan(Facts.of(context, self.min_batch))
 
     def portfolio(
         self, dim: int, *, constrained: bool = False, mixed: bool = False, choices: bool = False
     ) -> Portfolio:
-        """Return the parts and shares for a problem; a ``mixed`` one has integers or choices."""
-        local = LocalRefinement()
-        refine = local if constrained else None
-        topologies = (Ring(), VonNeumann(), Global())
-        swarms = Restarts(LBest(), growth=1.3, topologies=topologies, refine=refine)
-        # With integers or constraints the other explorers keep their shares, whatever it finds.
-        cmaes: Restarts = Alternating(PlannedCMAES(crowd=6), growth=2.5)
-        if constrained or mixed:
-            cmaes = Restarts(PlannedCMAES(crowd=4), refine=refine)
-        evolution: Restarts = Alternating(DifferentialEvolution(), growth=1.5)
-        if constrained:  # The length was tuned on seeds 10 to 21 of CEC 2006's g02.
-            evolution = Fallback(DifferentialEvolution(1200 * dim), growth=1, refine=refine)
-        many = dim > _MANY_VARIABLES
-        # Each part's share in the plain case, with integers, and with constraints.
-        table: dict[str, tuple[Policy | Strategy, tuple[float, ...]]] = {
-            "options": (OptionSweep(), (0.3, 0.3, 0.3) if choices else (0, 0, 0)),
-            "local": (local, (0.3, 0.3, 0.3)),
-            "coordinate": (CoordinateSearch(), (0.2, 0.2, 0.2)),
-            "cmaes": (cmaes, (1.0, 0.6, 1.0)),
-            "differential": (evolution, (0, 0, 0) if many else (1.0, 0, 1.0)),
-            "variations": (Fallback(Variation(step=0.05), redraw=1), (0, 0, 0 if many else 1.0)),
-            "multistart": (Restarts(refine or LocalRefinement(step=0.3)), (0.1, 0.02, 0.5)),
-            "basin_hopping": (Restarts(LocalRefinement(step=0.05), redraw=3), (0, 0.1, 1.0)),
-            "competitive": (Restarts(CompetitiveSwarm()), (0.3, 0.3, 0.3) if many else (0, 0, 0)),
-            "swarms": (swarms, (0, 0, 0) if many else (0, 0.15, 0.3)),
-            "narrow_cmaes": (Restarts(CMAES(step=0.02), growth=1), (0 if many else 0.1, 0, 0)),
-            "small_cmaes": (Restarts(CMAES(), growth=1), (0, 1.0, 0)),
-        }
-        column = 2 if constrained else int(mixed)
-        rows = {name: (part, row[column]) for name, (part, row) in table.items() if row[column]}
-        return from_rows(rows, self.min_batch)
+        """Return the portfolio for a box and an ample budget; a ``mixed`` problem has integers."""
+        budget = DEFAULT_EVALUATIONS_PER_VARIABLE * dim
+        return plan(Facts(dim, budget, self.min_batch, constrained, mixed or choices))
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
-        """Begin the run, with the portfolio that suits its problem."""
-        run = of_run(space)
-        portfolio = self.portfolio(
-            space.dim,
-            constrained=run.context.is_constrained,
-            mixed=space.integers.size > 0,
-            choices=space.choices.size > 0,
-        )
-        rows, settings = rows_of(portfolio), run.context.settings
-        if settings.topology is not None or settings.boundary is not None:  # Only swarms use them.
-            rows.setdefault("swarms", (Restarts(LBest(), growth=1.3), 0.15))
-        rows = adapted(planned(rows, run), run)
-        if not np.delete(space.upper > space.lower, space.integers).any():  # Nothing can descend.
-            rows = {name: row for name, row in rows.items() if name not in _DESCENTS}
-        return from_rows(rows, self.min_batch).start(space, rng)
+        """Begin the run. Its parts are planned once the first results are in."""
+        context = of_run(space).context
+        return start_portfolio(lambda: plan(Facts.of(context, self.min_batch)), of_run(space))

@@ -11,6 +11,7 @@ import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._run.search import Search, SearchSpace
+from swarmopt._run.stopping import RESOLUTION
 from swarmopt.protocols import Array
 from swarmopt.strategies._free_variables import FreeVariables
 
@@ -18,15 +19,11 @@ Key: TypeAlias = tuple[Any, Any]
 """A point's violation and value."""
 Script: TypeAlias = Generator[Array, Scores, None]
 
-# Values that differ by less than this share of their size differ by rounding alone.
-RESOLUTION = 1e-14
+# A new best point must be better by this much, on the run's scale, to count as a gain.
+LEAST_GAIN = 1e-11
 _WILD = 1e3
 # With no more workers than this, serving one part first would starve the others.
 FEW_WORKERS = 4
-
-
-class Builtin:
-    """A strategy that begins at a point that the run chooses, and so needs an opening."""
 
 
 class BuiltinSearch(Search):

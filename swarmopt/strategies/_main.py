@@ -9,7 +9,7 @@ from swarmopt._run.context import Context
 from swarmopt._run.known import with_known_starts
 from swarmopt._run.noisy import NoisySearch
 from swarmopt._run.overlap import OverlappingGenerations
-from swarmopt._run.search import MainSearch, SearchSpace, Start
+from swarmopt._run.search import MainSearch, SearchSpace, Start, WholeRun
 from swarmopt._run.stopping import DEFAULT_EVALUATIONS_PER_VARIABLE
 from swarmopt._swarm.as_completed import AsCompletedSwarm
 from swarmopt._swarm.life_cycle import SwarmSearch
@@ -33,7 +33,7 @@ def _start_policy(context: Context) -> MainSearch:
     space = SearchSpace.of(context, Start(), starts=starts)
     if not protocols.is_strategy(policy):
         return _start_swarm(policy, space)
-    whole: Any = policy if getattr(policy, "is_whole_run", False) else Portfolio([policy])
+    whole: Any = policy if isinstance(policy, WholeRun) else Portfolio([policy])
     search: MainSearch = whole.start(space, context.rng)
     if context.is_as_completed and type(search).ask_next is MainSearch.ask_next:
         return OverlappingGenerations(search, context)

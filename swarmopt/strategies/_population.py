@@ -11,7 +11,7 @@ from swarmopt._core.scores import Scores, order
 from swarmopt._core.state import Stateful, keys
 from swarmopt._run.search import SearchSpace
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import BuiltinSearch, is_negligible
+from swarmopt.strategies._base import LEAST_GAIN, BuiltinSearch, is_negligible
 
 # Growth stops where a swarm's arrays would hold more numbers, or more particles, than this.
 _MOST_NUMBERS = 2**23
@@ -20,14 +20,13 @@ _FORGIVEN_SHARE = 0.4
 _LEVEL_DECAY = 0.95
 # A swarm may yet gain this many times the range of its recent values.
 _OPTIMISM = 10
-_CONVERGED = 1e-11
 
 
-def grown_size(space: SearchSpace, default: int, least: int) -> int:
-    """Return the size of a start's population."""
+def grown_size(space: SearchSpace, default: int, least: int, growth: float = 0.0) -> int:
+    """Return the size of a start's population, which by default grows as the start says."""
     first = max(space.context.settings.n_particles or default, least)
     most = min(_MOST_PARTICLES, _MOST_NUMBERS // space.dim)
-    return max(first, round(min(first * space.start.growth, most)))
+    return max(first, round(min(first * (growth or space.start.growth), most)))
 
 
 class Ranking(Stateful):
@@ -75,5 +74,5 @@ class Trend(Stateful):
         if len(self._leaders) == self._window:
             spread = max(*self._leaders, middle[1]) - min(self._leaders)
             search.reach = _OPTIMISM * spread if spread == spread else math.inf
-            is_level = is_negligible(spread, best[1], _CONVERGED, search.space.start.spread)
+            is_level = is_negligible(spread, best[1], LEAST_GAIN, search.space.start.spread)
             search.done |= spread < math.inf and is_level

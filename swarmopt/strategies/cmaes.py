@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.options import short_repr
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.state import keys
 from swarmopt._run.search import Search, SearchSpace, of_run
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import Builtin, BuiltinSearch
+from swarmopt.strategies._base import BuiltinSearch
 from swarmopt.strategies._gaussian import Gaussian
 from swarmopt.strategies._population import Ranking, Trend, grown_size
+from swarmopt.strategies._traits import Builtin
 
 _MOST_CORRELATED = 200
 # A deviation beyond this share of a width only sends more points to the walls (as in pycma).
 _WIDEST = 1 / 3
+# The least factor on the population, and the evaluations per variable that each unit of it takes.
+# The first start must finish; a later one is of use only if it is large enough to beat the first.
+_FIRST_START, _LATER_START, _AMPLE_FACTOR = (1.0, 300), (3.0, 130), 6.0
 # Under noise; tuned on BBOB instances 1 and 2. The noise may make up this share of the variance.
 _MOST_NOISE = 0.45
 _SMOOTHING = 0.3
@@ -40,10 +45,13 @@ class CMAES(Builtin):
     step : float
         The first standard deviation, as a share of each variable's width.
     crowd : float
-        The size, as a multiple of CMA-ES's ``4 + 3*ln(D)``; ``n_particles`` overrides it.
+        The earlier name of ``population_factor``.
     diagonal : bool, optional
         Learn a scale per variable only, at a cost linear in their number. By default this is so
         above 200 variables.
+    population_factor : float or "budget", optional
+        The size, as a multiple of CMA-ES's ``4 + 3*ln(D)``; ``n_particles`` overrides it. With
+        "budget" it is up to 6, but no more than can converge in the evaluations that are left.
 
     Examples
     --------
@@ -57,13 +65,18 @@ class CMAES(Builtin):
     step: float = 0.25
     crowd: float = 1.0
     diagonal: bool | None = None
+    _: KW_ONLY
+    population_factor: float | Literal["budget"] | None = None
 
     stored_name = "CovarianceSwarm"
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         checks.real_number("step", self.step, above=0)
         checks.real_number("crowd", self.crowd, above=0)
         checks.one_of("diagonal", self.diagonal, (None, False, True))
+        if self.population_factor not in (None, "budget"):
+            checks.real_number("population_factor", self.population_factor, above=0)
 
     def start(self, space: Space, rng: np.random.Generator) -> Search:
         """Centre a Gaussian on the starting point."""
@@ -82,7 +95,14 @@ class _Search(BuiltinSearch):
     def __init__(self, part: CMAES, space: SearchSpace, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         dim, least = self.free.dim, max(space.start.min_batch, 4)
-        size = grown_size(space, round(part.crowd * (4 + int(3 * math.log(dim)))), least)
+        factor, start = part.population_factor or part.crowd, space.start
+        growth = start.growth
+        if isinstance(factor, str):
+            smallest, length = _LATER_START if start.number else _FIRST_START
+            most = max(smallest, start.left / dim / length)
+            factor = min(_AMPLE_FACTOR, most)
+            growth = min(growth, most / factor)
+        size = grown_size(space, round(factor * (4 + int(3 * math.log(dim)))), least, growth)
         self._size = self._first_size = size
         self._noise_share, self._noisy_generations = 0.0, 0
         diagonal = dim > _MOST_CORRELATED if part.diagonal is None else part.diagonal

@@ -12,8 +12,9 @@ from swarmopt._core.space import Space
 from swarmopt._core.state import keys
 from swarmopt._run.search import Search, SearchSpace, of_run
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import Builtin, BuiltinSearch
+from swarmopt.strategies._base import BuiltinSearch
 from swarmopt.strategies._population import Trend, grown_size
+from swarmopt.strategies._traits import Builtin
 
 # From how many variables on, which swarm size and which social factor.
 _ADVICE = ((5000, 1500, 0.2), (2000, 1000, 0.2), (1000, 500, 0.1), (500, 250, 0.05), (0, 100, 0.0))

@@ -11,9 +11,11 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._run.search import Search, of_run
+from swarmopt._run.stopping import RESOLUTION
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import RESOLUTION, Builtin, Script, ScriptedSearch, vary_singly
+from swarmopt.strategies._base import Script, ScriptedSearch, vary_singly
 from swarmopt.strategies._profiles import Profiles
+from swarmopt.strategies._traits import Builtin
 
 # Samples per variable: without a gain if the effects add up, in all if they do not, and at most.
 _PATIENCE = 100

@@ -13,8 +13,9 @@ from swarmopt._core.space import Space
 from swarmopt._core.state import Stateful, keys
 from swarmopt._run.search import Search, SearchSpace, of_run
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import Builtin, BuiltinSearch
+from swarmopt.strategies._base import BuiltinSearch
 from swarmopt.strategies._population import Trend, grown_size
+from swarmopt.strategies._traits import Builtin
 
 # From jSO: the memory's length, the spread of a draw, and the share that counts as the best.
 _SLOTS = 5
@@ -24,8 +25,6 @@ _BEST_SHARE = 0.25
 _SIZE_PER_ROOT_OF_LENGTH = 1.3
 _LAST_SIZE = 6
 _EVALUATIONS_PER_VARIABLE = 2500
-# A start that is cut short is worth little, so in a portfolio it goes before the other parts.
-_URGENCY = 4.0
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,6 @@ class _Search(BuiltinSearch):
         points="_points", scores="_scores", trials="_trials", drawn="_drawn", archive="_archive",
         history="_history", trend="_trend", reach="reach", spent="_spent", began_at="_began_at",
     )  # fmt: skip
-    urgency = _URGENCY
 
     def __init__(
         self, part: DifferentialEvolution, space: SearchSpace, rng: np.random.Generator

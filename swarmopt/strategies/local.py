@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
 
 from swarmopt._core import checks
+from swarmopt._core.options import short_repr
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._run.search import Probes, Search, SearchSpace, of_run
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import Builtin, Script, ScriptedSearch
-from swarmopt.strategies._coroutine import as_script
-from swarmopt.strategies._descent import Descent, uses_residuals
-from swarmopt.strategies._solver_call import Solver
+from swarmopt.strategies._base import Script, ScriptedSearch
+from swarmopt.strategies._descent.coroutine import as_script
+from swarmopt.strategies._descent.descent import Descent, uses_residuals
+from swarmopt.strategies._descent.solver_call import Solver
+from swarmopt.strategies._traits import Builtin, Traits
 
-# With constraints variations are a fallback, which has only the end of the budget to work in.
-_FALLBACK_URGENCY = 4.0
+_SAMPLE_PER_VARIABLE, _LARGEST_SAMPLE = 5, 100
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,9 @@ class LocalRefinement(Builtin):
     step : float, optional
         The length of the first trial step, in widths. SLSQP's default is a very long one, which
         suits ill-conditioned problems; a short one keeps to the basin of the start.
+    screening : {"sample", "variations"}, optional
+        Descend from the best of some points, instead of from the start itself: of a random sample
+        of the box, or of variations of the start in a few variables.
 
     Examples
     --------
@@ -49,50 +53,42 @@ class LocalRefinement(Builtin):
 
     method: Literal["SLSQP", "L-BFGS-B"] | None = None
     step: float | None = None
+    _: KW_ONLY
+    screening: Literal["sample", "variations"] | None = None
+
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         if self.step is not None:
             checks.real_number("step", self.step, above=0)
         checks.one_of("method", self.method, (None, "SLSQP", "L-BFGS-B"))
+        checks.one_of("screening", self.screening, (None, "sample", "variations"))
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(self, descends=True)
 
     def start(self, space: Space, rng: np.random.Generator) -> Search:
         """Begin a descent from the starting point."""
+        if self.screening == "sample":
+            columns = np.setdiff1d(np.flatnonzero(space.boxed), space.integers)
+            count = min(_SAMPLE_PER_VARIABLE * len(columns), _LARGEST_SAMPLE)
+            points = space.starts[:1].repeat(1 + count, axis=0)
+            low, high = space.start_lower[columns], space.start_upper[columns]
+            points[1:, columns] = rng.uniform(low, high, (count, len(columns)))
+            space = dataclasses.replace(space, starts=points)
         return _Search(self, of_run(space), rng)
-
-
-@dataclass(frozen=True)
-class ScreenedRefinement(LocalRefinement):
-    """A descent from the best of a sample: ``per_variable`` draws for each bounded variable.
-
-    In a box of many decades most points are so far off that a descent from them only crawls.
-    """
-
-    per_variable: int = 5
-
-    def start(self, space: Space, rng: np.random.Generator) -> Search:
-        """Draw the sample around the starting point's other variables."""
-        columns = np.setdiff1d(np.flatnonzero(space.boxed), space.integers)
-        points = space.starts[:1].repeat(1 + min(self.per_variable * len(columns), 100), axis=0)
-        low, high = space.start_lower[columns], space.start_upper[columns]
-        points[1:, columns] = rng.uniform(low, high, (len(points) - 1, len(columns)))
-        return _Search(self, dataclasses.replace(of_run(space), starts=points), rng)
-
-
-@dataclass(frozen=True)
-class Variation(LocalRefinement):
-    """A descent from a variation of the best point, which is chosen by looking around there."""
 
 
 class _Search(ScriptedSearch):
     def __init__(self, part: LocalRefinement, space: SearchSpace, rng: np.random.Generator) -> None:
         self._has_gradient = space.context.functions.gradient is not None
         objective = space.context.functions.objective.function
-        solver = Solver(part.method, part.step, objective.loss if uses_residuals(space) else {})
+        loss = objective.loss if uses_residuals(space.context) else {}
+        solver = Solver(part.method, part.step, loss)
         # The solver's thread must not hold the search, or a dropped run would never be collected.
-        varies_by = rng if isinstance(part, Variation) else None
+        varies_by = rng if part.screening == "variations" else None
         self._descent = Descent(solver, space, self._has_gradient, varies_by)
-        if varies_by and space.context.is_constrained:
-            self.urgency = _FALLBACK_URGENCY
         super().__init__(space, rng)
 
     def script(self) -> Script:

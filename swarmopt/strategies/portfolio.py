@@ -2,27 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from swarmopt import protocols
 from swarmopt._core import checks
 from swarmopt._core.space import Space
-from swarmopt._run.search import MainSearch, of_run
+from swarmopt._run.search import MainSearch, SearchSpace, WholeRun, of_run
+from swarmopt._run.stopping import DEFAULT_EVALUATIONS_PER_VARIABLE
 from swarmopt.protocols import Policy, Strategy
-from swarmopt.strategies._concurrent import ConcurrentScheduler
-from swarmopt.strategies._scheduler import Scheduler
-
-Rows: TypeAlias = dict[str, tuple[Policy | Strategy, float]]
-"""Each part of a portfolio and its share, by name."""
+from swarmopt.strategies._portfolio.scheduler import Parts, Scheduler
+from swarmopt.strategies._traits import traits_of
 
 
 @dataclass(frozen=True)
-class Portfolio:
-    """Several searches that take turns, with more turns for whichever makes progress.
+class Portfolio(WholeRun):
+    """Several searches that take turns, each as often as its share says.
 
     A part inside ``Restarts`` explores on its own. Any other part works on from the best point
     so far, whenever there is a new one. On a tie the earlier part goes first.
@@ -32,12 +31,13 @@ class Portfolio:
     parts : sequence of Policy or Strategy
         Velocity rules, strategies, or ``Restarts`` of them.
     shares : sequence of float, optional
-        Each part's weight before any progress is seen; equal by default.
+        Each part's share of the evaluations; equal by default. A part in ``Restarts`` has a tenth
+        of it after a start that found no new best point.
     min_batch : int
         Put several parts' points together, and enlarge the swarms, until a batch has this many.
         Set it to the number of workers.
     names : sequence of str, optional
-        What checkpoints call the parts; by default their places, from "0".
+        What results and checkpoints call the parts; by default their places, from "0".
 
     Examples
     --------
@@ -55,14 +55,12 @@ class Portfolio:
     min_batch: int = 1
     names: Sequence[str] | None = field(default=None, repr=False, metadata={"identifies": False})
 
-    is_whole_run = True
-
     def __post_init__(self) -> None:
         object.__setattr__(self, "parts", as_tuple("parts", self.parts))
         if not self.parts:
             raise ValueError("parts: got none; must hold at least one policy")
         for index, part in enumerate(self.parts):
-            if not getattr(part, "restarts", False) or isinstance(part, type):
+            if traits_of(part).role != "explorer":
                 require_single(f"parts[{index}]", part)
         if self.shares is not None:
             object.__setattr__(self, "shares", as_tuple("shares", self.shares))
@@ -79,27 +77,36 @@ class Portfolio:
                 )
 
     @property
-    def wrapped(self) -> Sequence[Policy | Strategy]:
+    def _wrapped_policies(self) -> Sequence[Policy | Strategy]:
         """The policies whose traits this one has."""
         return self.parts
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Begin the run."""
-        kind = ConcurrentScheduler if of_run(space).context.is_as_completed else Scheduler
-        return kind(rows_of(self), int(self.min_batch), of_run(space))
+        return start_portfolio(lambda: self, of_run(space))
+
+    def __str__(self) -> str:
+        rows = [("name", "share", "part"), *self._rows()]
+        width = max(len(name) for name, _, _ in rows)
+        return "\n".join(f"{name:{width}}  {share:<5}  {part}" for name, share, part in rows)
+
+    def _rows(self) -> list[tuple[str, float, Policy | Strategy]]:
+        names, shares = (
+            self.names or map(str, itertools.count()),
+            self.shares or itertools.repeat(1),
+        )
+        return list(zip(names, shares, self.parts, strict=False))
 
 
-def rows_of(portfolio: Portfolio) -> Rows:
-    """Return the parts and their shares, with the defaults filled in."""
-    count = len(portfolio.parts)
-    pairs = zip(portfolio.parts, portfolio.shares or [1.0] * count, strict=True)
-    return dict(zip(portfolio.names or map(str, range(count)), pairs, strict=True))
+def start_portfolio(plan: Callable[[], Portfolio], space: SearchSpace) -> MainSearch:
+    """Begin a run whose portfolio may depend on what its first results show."""
+    if not space.context.spec.has_limit:
+        space.context.budget.maxfev = DEFAULT_EVALUATIONS_PER_VARIABLE * space.dim
 
+    def parts() -> Parts:
+        return {name: (traits_of(part), share) for name, share, part in plan()._rows()}
 
-def from_rows(rows: Rows, min_batch: int = 1) -> Portfolio:
-    """Undo ``rows_of``."""
-    parts, shares = zip(*rows.values(), strict=True)
-    return Portfolio(parts, shares=shares, min_batch=min_batch, names=list(rows))
+    return Scheduler(parts, int(plan().min_batch), space)
 
 
 def as_tuple(name: str, items: Any) -> tuple[Any, ...]:
@@ -112,5 +119,5 @@ def as_tuple(name: str, items: Any) -> tuple[Any, ...]:
 def require_single(name: str, policy: Any) -> None:
     """Refuse what is no policy, or is itself made of several searches."""
     protocols.require_part("policy", policy)
-    if getattr(policy, "is_whole_run", False):
+    if isinstance(policy, WholeRun):
         raise ValueError(f"{name}: got {policy!r}; must be a single search, as these do not nest")

@@ -9,16 +9,17 @@ import numpy as np
 
 from swarmopt import protocols
 from swarmopt._core import checks
+from swarmopt._core.options import short_repr
 from swarmopt._core.space import Space
-from swarmopt._run.search import MainSearch
+from swarmopt._run.search import MainSearch, WholeRun
 from swarmopt.protocols import Policy, StaticTopology, Strategy, Topology
-from swarmopt.strategies._base import Builtin
+from swarmopt.strategies._traits import Builtin, Traits, traits_of
 from swarmopt.strategies.local import LocalRefinement
 from swarmopt.strategies.portfolio import Portfolio, as_tuple, require_single
 
 
 @dataclass(frozen=True)
-class Restarts(Builtin):
+class Restarts(Builtin, WholeRun):
     """Run a policy again and again from fresh places, each time until it stalls or falls behind.
 
     Parameters
@@ -34,6 +35,13 @@ class Restarts(Builtin):
         stepping by one, instead of from a wholly fresh point.
     refine : LocalRefinement, optional
         A local refinement for the end point of every start.
+    alternates : bool
+        In a ``Portfolio``, the parts with this setting run one start each in turn, and not side by
+        side. With fewer than 1,500 evaluations per variable left, only the first of them runs.
+    logarithmic : bool
+        Search the logarithms of the variables whose order of magnitude is in question: those whose
+        bounds have one sign and a ratio of 1,000 or more, and those with an open side and an
+        ``x0`` other than 0.
 
     Examples
     --------
@@ -52,8 +60,10 @@ class Restarts(Builtin):
     topologies: Sequence[Topology | StaticTopology] = ()
     redraw: int | None = None
     refine: LocalRefinement | None = None
+    alternates: bool = False
+    logarithmic: bool = False
 
-    is_whole_run = restarts = True
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         require_single("policy", self.policy)
@@ -64,34 +74,22 @@ class Restarts(Builtin):
         if self.topologies and protocols.is_strategy(self.policy):
             raise ValueError(f"topologies: {self.policy!r} has no topology; leave them out")
         if self.redraw is not None:
-            checks.whole_number("redraw", self.redraw, 1)
+            checks.whole_number("redraw", self.redraw, 0)
         if not isinstance(self.refine, LocalRefinement | None):
             raise TypeError(f"refine: got {self.refine!r}; must be a LocalRefinement or None")
+        checks.one_of("alternates", self.alternates, (False, True))
+        checks.one_of("logarithmic", self.logarithmic, (False, True))
 
     @property
-    def wrapped(self) -> tuple[Policy | Strategy]:
+    def _traits(self) -> Traits:
+        settings = {name: value for name, value in vars(self).items() if name != "policy"}
+        return traits_of(self.policy)._replace(role="explorer", needs_opening=True, **settings)
+
+    @property
+    def _wrapped_policies(self) -> tuple[Policy | Strategy]:
         """The policy whose traits this one has."""
         return (self.policy,)
 
     def start(self, space: Space, rng: np.random.Generator) -> MainSearch:
         """Begin the run."""
         return Portfolio([self]).start(space, rng)
-
-
-@dataclass(frozen=True)
-class Alternating(Restarts):
-    """Of such parts of a portfolio, only one has a start running at a time."""
-
-    alternates = True
-
-
-@dataclass(frozen=True)
-class Fallback(Restarts):
-    """A part that begins a start only if the other parts' starts do not agree on the best value."""
-
-    is_fallback = True
-
-    @property
-    def alternates(self) -> bool:
-        """Whether its starts are the long ones of a population."""
-        return not isinstance(self.policy, LocalRefinement)

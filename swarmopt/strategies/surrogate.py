@@ -15,8 +15,9 @@ from swarmopt._core.state import keys
 from swarmopt._run.search import Search, SearchSpace, of_run
 from swarmopt.protocols import Array
 from swarmopt.strategies._acquisition import has_failed
-from swarmopt.strategies._base import Builtin, BuiltinSearch
+from swarmopt.strategies._base import BuiltinSearch
 from swarmopt.strategies._neighborhood import Neighborhood
+from swarmopt.strategies._traits import Builtin, Traits
 
 # A start opens with 2 D + 1 scattered points. It has stalled after 10 (D + 1) results without a
 # gain; TuRBO (Eriksson and others 2019) likewise starts afresh, and leaves the old results out.
@@ -54,12 +55,14 @@ class SurrogateSearch(Builtin):
     _: KW_ONLY
     effort: int = 1
 
-    follows_opening = avoids_repeats = True
-
     def __post_init__(self) -> None:
         if self.evaluations is not None:
             checks.whole_number("evaluations", self.evaluations, 1)
         checks.whole_number("effort", self.effort, 1)
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(self, "model", shuffles_options=False)
 
     def start(self, space: Space, rng: np.random.Generator) -> Search:
         """Begin without any results."""
@@ -74,7 +77,6 @@ class _Search(BuiltinSearch):
         told="_told", news="_news", idle="_idle", neighborhood="_neighborhood",
     )  # fmt: skip
     is_population = False
-    urgency = math.inf
     _idle: int
 
     def __init__(

@@ -7,6 +7,7 @@ With --results, finished runs are kept in a file and not repeated.
 
 import argparse
 import contextlib
+import functools
 import itertools
 import tempfile
 import warnings
@@ -17,7 +18,7 @@ import numpy as np
 import scipy.optimize
 
 from swarmopt import PSO
-from swarmopt.policies import LBest
+from swarmopt.policies import AdaptiveSwarm, LBest
 from tests.benchmarks.finished_runs import run_all
 
 TARGETS = 10 ** np.linspace(2, -8, 51)
@@ -44,18 +45,19 @@ class Meter:
         return value
 
     def batch(self, points):
-        return np.array([self(x) for x in points])
+        values = np.atleast_1d(self.problem(points[: self.budget - len(self.gaps)]))
+        self.gaps += (values - self.optimum).tolist()
+        if len(self.gaps) == self.budget or values.min() - self.optimum <= TARGETS[-1]:
+            raise Spent
+        return values
 
     def scores(self):
         return [float(np.mean(min(self.gaps[: each * self.dim]) <= TARGETS)) for each in BUDGETS]
 
 
-def auto(meter, seed):
-    PSO(maxfev=meter.budget, rng=seed).optimize(meter, bounds=meter.bounds)
-
-
-def lbest(meter, seed):
-    PSO(LBest(), maxfev=meter.budget, rng=seed).optimize(meter, bounds=meter.bounds)
+def ours(policy, meter, seed):
+    pso = PSO(policy, maxfev=meter.budget, rng=seed)
+    pso.optimize(meter.batch, bounds=meter.bounds, vectorized=True)
 
 
 def bipop(meter, seed):
@@ -87,19 +89,20 @@ def pyswarms_global(meter, seed):
 
 
 OPTIMISERS = {
-    "Auto": auto,
+    "Auto": functools.partial(ours, None),
+    "AdaptiveSwarm": functools.partial(ours, AdaptiveSwarm()),
     "pycma BIPOP-CMA-ES": bipop,
     "SciPy differential_evolution": evolution,
     "SciPy dual_annealing": annealing,
-    "LBest": lbest,
+    "LBest": functools.partial(ours, LBest()),
     "pyswarms": pyswarms_global,
 }
 
 
-def run(name, function, dim, instance, budget):
+def run(name, function, dim, instance, budget, solve=None):
     meter = Meter(function, dim, instance, budget)
     with contextlib.suppress(Spent), warnings.catch_warnings(action="ignore"):
-        OPTIMISERS[name](meter, seed=10_000 * dim + 100 * instance + function)
+        (solve or OPTIMISERS[name])(meter, seed=10_000 * dim + 100 * instance + function)
     return meter.scores()
 
 
@@ -136,7 +139,7 @@ def plot(scores, options):
     figure = Figure(figsize=(10, 4), layout="constrained")
     panels = figure.subplots(1, len(options.dims), sharey=True, squeeze=False)[0]
     for index, (panel, dim) in enumerate(zip(panels, options.dims, strict=True)):
-        for (name, table), marker in zip(scores.items(), "osd^vx", strict=False):
+        for (name, table), marker in zip(scores.items(), "osd^vx+", strict=False):
             width = 2.5 if name == "Auto" else 1.2
             curve = table[index].mean(axis=(0, 1))
             panel.semilogx(BUDGETS, curve, marker=marker, markersize=4, linewidth=width, label=name)

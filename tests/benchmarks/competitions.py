@@ -1,10 +1,9 @@
 """Rugged problems, beside the winners of the CEC competitions.
 
 A solver's score is the mean rank, over a suite, of its median best value; lower is better.
-With --results, finished runs are kept in a file and not repeated.
+tests/benchmarks/scoreboard.py runs these suites.
 """
 
-import argparse
 import contextlib
 import functools
 import itertools
@@ -169,24 +168,19 @@ def ranks(medians):
     return scipy.stats.rankdata(rounded, axis=0)
 
 
-def report(suite, options):
+def own_medians(policy, suite, seeds):
+    solve = functools.partial(ours, policy)
+    return [np.median([run(suite, "", n, s, solve) for s in seeds]) for n in SUITES[suite][1]]
+
+
+def report(policy, suite, seeds):
     _, numbers, peers = SUITES[suite]
-    names = options.only or ["Auto", *peers]
-    cases = itertools.product([suite], names, numbers, options.seeds)
-    values = np.reshape(run_all(run, cases, options.results), (len(names), len(numbers), -1))
-    medians = np.median(values, axis=2)
-    print(f"{suite:10}", *(f"{name:>14}" for name in names))
-    for number, row in zip(numbers, medians.T, strict=True):
-        print(f"{number:<10}", *(f"{value:14.8g}" for value in row))
-    print(f"{'mean rank':10}", *(f"{rank:14.2f}" for rank in ranks(medians).mean(axis=1)))
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
-    parser.add_argument("--only", nargs="+", choices=SOLVERS)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
-    parser.add_argument("--results", type=Path, help="a file of finished runs")
-    options = parser.parse_args()
-    for suite in options.suites:
-        report(suite, options)
+    own = own_medians(policy, suite, seeds)
+    table = ranks(np.vstack([own, peer_medians(suite, peers)]))
+    means = table.mean(axis=1)
+    others = ", ".join(f"{name} {mean:.2f}" for name, mean in zip(peers, means[1:], strict=True))
+    print(f"{suite}: lead {means[1:].min() - means[0]:.2f}; own rank {means[0]:.2f}, {others}")
+    print("  ranks:", *(f"{n}:{rank:g}" for n, rank in zip(numbers, table[0], strict=True)))
+    if suite == "cec2017":
+        pair = ranks(np.vstack([own, peer_medians(suite, SWARMS).min(axis=0)]))
+        print(f"  ahead of the best other swarm on {(pair[0] == 1).sum()} of {len(own)}")

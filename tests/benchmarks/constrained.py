@@ -1,6 +1,5 @@
-"""Auto under constraints and with integers, beside SciPy's differential evolution."""
+"""A policy under constraints and with integers, beside SciPy's differential evolution."""
 
-import argparse
 import contextlib
 import itertools
 import warnings
@@ -11,6 +10,7 @@ import pygmo
 import scipy.optimize
 
 from swarmopt import PSO, problems
+from tests.benchmarks.finished_runs import STORED, run_all
 
 EVALUATIONS = 50_000
 CEC_TOLERANCE = 1e-4
@@ -26,9 +26,10 @@ def evolve(function, bounds, budget, seed, **options):
         ).x
 
 
-def ours(problem, seed, target, **arguments):
+def ours(policy, problem, seed, target, **arguments):
     # The target only saves time: the search does not see it, and the point is judged afterwards.
-    return PSO(maxfev=EVALUATIONS, target=target, rng=seed).optimize(problem, **arguments).x
+    pso = PSO(policy, maxfev=EVALUATIONS, target=target, rng=seed)
+    return pso.optimize(problem, **arguments).x
 
 
 def as_bands(problem, width, layout=lambda function: function):
@@ -41,9 +42,11 @@ def as_bands(problem, width, layout=lambda function: function):
     return constraints
 
 
-def ours_with_bands(problem, seed, target, equality_tol):
+def ours_with_bands(policy, problem, seed, target, equality_tol):
     arguments = {"bounds": problem.bounds, "constraints": as_bands(problem, equality_tol)}
-    return ours(lambda x: problem.evaluate_batch(x), seed, target, vectorized=True, **arguments)
+    return ours(
+        policy, lambda x: problem.evaluate_batch(x), seed, target, vectorized=True, **arguments
+    )
 
 
 def theirs(problem, seed, target, equality_tol=0.0):
@@ -88,35 +91,35 @@ def designs(solvers, seeds):
         print(f"{design}, {name}: {hits} of {len(points)}", flush=True)
 
 
-def mixed_integers(instances):
-    options = f"dimensions: 5,10 instance_indices: {','.join(map(str, instances))}"
+def evolution_on_mixint(instance, number):
+    problem = mixint_suite(instance)[number]
+    bounds, mask = mixint_space(problem)
+    return problem(evolve(problem, bounds, 2000 * len(bounds), number, integrality=mask))
+
+
+def mixint_suite(instance):
+    return cocoex.Suite("bbob-mixint", "", f"dimensions: 5,10 instance_indices: {instance}")
+
+
+def mixint_space(problem):
+    bounds = list(zip(problem.lower_bounds, problem.upper_bounds, strict=True))
+    return bounds, np.arange(problem.dimension) < problem.number_of_integer_variables
+
+
+def mixed_integers(policy, instance):
     outcomes = []
-    for seed, problem in enumerate(cocoex.Suite("bbob-mixint", "", options)):
-        bounds = list(zip(problem.lower_bounds, problem.upper_bounds, strict=True))
-        mask = np.arange(problem.dimension) < problem.number_of_integer_variables
-        budget = 2000 * problem.dimension
-        own = PSO(maxfev=budget, rng=seed).optimize(problem, bounds=bounds, integrality=mask).fun
-        other = problem(evolve(problem, bounds, budget, seed, integrality=mask))
+    for number, problem in enumerate(mixint_suite(instance)):
+        bounds, mask = mixint_space(problem)
+        pso = PSO(policy, maxfev=2000 * len(bounds), rng=number)
+        own = pso.optimize(problem, bounds=bounds, integrality=mask).fun
+        [other] = run_all(evolution_on_mixint, [(instance, number)], STORED / "mixint.jsonl")
         outcomes.append(0 if abs(own - other) <= 1e-8 else np.sign(other - own))
         if outcomes[-1] < 0:
-            print(f"behind on {problem.id} by {own - other:.2g}", flush=True)
+            print(f"  behind on {problem.id} by {own - other:.2g}", flush=True)
     ahead, tied, behind = (outcomes.count(sign) for sign in (1, 0, -1))
     print(f"bbob-mixint: ahead on {ahead}, tied (within 1e-8) on {tied}, behind on {behind}")
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--suites", nargs="+", default=["cec", "bands", "designs", "mixint"])
-    parser.add_argument("--instances", type=int, nargs="+", default=[1, 2], help="of bbob-mixint")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2], help="for CEC 2006")
-    parser.add_argument("--alone", action="store_true", help="leave out the peer where possible")
-    options = parser.parse_args()
-    solvers = {"Auto": ours} | ({} if options.alone else {"differential_evolution": theirs})
-    if "cec" in options.suites:
-        cec(solvers, options.seeds)
-    if "bands" in options.suites:
-        cec({"Auto, with bands": ours_with_bands}, options.seeds)
-    if "designs" in options.suites:
-        designs(solvers, seeds=range(10))
-    if "mixint" in options.suites:
-        mixed_integers(options.instances)
+if __name__ == "__main__":  # The peer; tests/benchmarks/scoreboard.py runs our own policies.
+    cec({"differential_evolution": theirs}, seeds=range(3))
+    designs({"differential_evolution": theirs}, seeds=range(10))

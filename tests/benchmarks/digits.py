@@ -1,7 +1,5 @@
 """Objectives of few digits: the evaluations that Auto needs to come within 1e-3 of the minimum."""
 
-import argparse
-
 import numpy as np
 from scipy.optimize import rosen
 
@@ -24,14 +22,12 @@ KINDS = {
     "jitter of 1e-7": lambda f: lambda x: (f(x) + 1) * (1 + 1e-7 * np.sin(1e12 * np.sin(x).sum())),
 }
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(10, 19)))
-    seeds = parser.parse_args().seeds
+
+def report(policy, seeds):
     for kind, coarsen in KINDS.items():
         cells = []
         for function in (rosen, ellipsoid):
-            runs = [PSO(maxfev=BUDGET, target=1.001, rng=seed) for seed in seeds]
+            runs = [PSO(policy, maxfev=BUDGET, target=1.001, rng=seed) for seed in seeds]
             results = [pso.optimize(coarsen(function), bounds=[(-5, 5)] * DIM) for pso in runs]
             counts = [result.nfev if result.success else np.inf for result in results]
             cells.append(f"{function.__name__}: median {np.median(counts):.0f}, most {max(counts)}")

@@ -19,8 +19,9 @@ from tests.benchmarks.finished_runs import run_all
 DIM, BUDGET = 5, 10_000
 
 
-def auto(fun, rng):
-    result = PSO(maxfev=BUDGET, rng=rng).optimize(fun, bounds=[(-5, 5)] * DIM, noisy=True)
+def auto(fun, rng, policy=None):
+    pso = PSO(policy, maxfev=BUDGET, rng=rng)
+    result = pso.optimize(fun, bounds=[(-5, 5)] * DIM, noisy=True)
     return result.x, result.fun, result.fun_error
 
 
@@ -38,12 +39,12 @@ def pycma(fun, rng):
 SOLVERS = {"Auto": auto, "pycma": pycma}
 
 
-def run(name, function, instance):
+def run(name, function, instance, solve=None):
     """Return the true error, and how many standard errors the reported value is off."""
     problem = cocoex.BareProblem("bbob", function, DIM, instance)
     noise, rng = np.random.default_rng([function, instance]).spawn(2)
     with warnings.catch_warnings(action="ignore"):
-        x, value, error = SOLVERS[name](lambda x: problem(x) + noise.normal(), rng)
+        x, value, error = (solve or SOLVERS[name])(lambda x: problem(x) + noise.normal(), rng)
     return problem(x) - problem.best_value(), (value - problem(x)) / error
 
 

@@ -23,14 +23,14 @@ PUBLISHED = {
 HALF_A_DIGIT = 4.9e-7
 
 
-def measure(seed, shifted):
+def measure(seed, shifted, policy=None):
     started, met = time.process_time(), 0
     for name, row in PUBLISHED.items():
         cells = []
         for dim, published in zip(DIMS, row, strict=True):
             problem = problems.get(name, dim)
             problem = problems.Shifted(problem, rng=seed) if shifted else problem
-            pso = PSO(maxfev=20_000 * dim, target=published + HALF_A_DIGIT, rng=seed)
+            pso = PSO(policy, maxfev=20_000 * dim, target=published + HALF_A_DIGIT, rng=seed)
             result = pso.optimize(problem)
             met += result.success
             cells.append(

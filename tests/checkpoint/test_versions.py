@@ -56,15 +56,15 @@ def test_version_1_of_auto_keeps_every_running_part_and_the_pending_scores(tmp_p
     np.testing.assert_equal(batch["scored"][0].values, old["scored"][0].values)
     names = ["local", "coordinate", "cmaes", "multistart", "basin_hopping", "swarms", "small_cmaes"]
     for name, arm in zip(names, old["search"]["arms"], strict=True):
+        if name in ("swarms", "small_cmaes"):  # These parts no longer exist.
+            continue
         member = new["search"]["members"][name]
-        assert member["allocation"]["weighted_cost"] == arm["account"]["debt"]
+        assert member["cost"] == arm["account"]["debt"]
         np.testing.assert_equal(member["found"]["point"], arm["found"]["point"])
         assert member["running"]["origin"]["seed"] == arm["episode"]["launch"]["seed"]
         then, now = arm["episode"]["state"], member["running"]["state"]
         if "gaussian" in then:
             np.testing.assert_equal(now["gaussian"]["root"], then["gaussian"]["root"])
-        if "flight" in then:
-            np.testing.assert_equal(now["swarm"]["swarm"], then["flight"]["swarm"])
 
 
 def keys_in(value, path=""):

@@ -9,9 +9,7 @@ from scipy.optimize import OptimizeWarning
 
 import swarmopt
 from swarmopt import curve_fit, least_squares
-from swarmopt.policies import LBest, Restarts
-from swarmopt.strategies._logarithmic import Logarithmic
-from swarmopt.strategies.local import Variation
+from swarmopt.policies import LBest, LocalRefinement, Restarts
 from tests.benchmarks.fit_problems import make_up
 
 T = np.linspace(0, 4, 30)
@@ -103,7 +101,7 @@ def test_an_idle_peak_is_moved_to_where_the_residuals_need_it():
     def peaks(p):
         return np.exp(-(((T - p[0]) / 0.1) ** 2)) + p[1] * np.exp(-(((T - p[2]) / p[3]) ** 2))
 
-    pursuit = Restarts(Logarithmic(Variation()), redraw=1)
+    pursuit = Restarts(LocalRefinement(screening="variations"), redraw=0, logarithmic=True)
     settings = {"policy": pursuit, "n_particles": 1, "target": 1e-12, "max_nfev": 2000, "rng": 0}
     y = peaks([1, 0.5, 3, 0.3])
     assert least_squares(

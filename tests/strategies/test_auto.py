@@ -12,7 +12,7 @@ from sklearn.datasets import load_breast_cancer
 from sklearn.linear_model import LogisticRegression
 
 from swarmopt import PSO, Auto, minimize, problems
-from swarmopt.strategies._coroutine import as_script
+from swarmopt.strategies._descent.coroutine import as_script
 from swarmopt.topologies import Wheel
 
 

@@ -18,8 +18,7 @@ from swarmopt.policies import (
     Portfolio,
     Restarts,
 )
-from swarmopt.strategies._allocation import Allocation
-from swarmopt.strategies._differences import Differences
+from swarmopt.strategies._descent.differences import Differences
 from swarmopt.strategies._gaussian import Gaussian
 from swarmopt.strategies._profiles import Profiles
 from swarmopt.topologies import Global, Ring
@@ -143,22 +142,6 @@ def test_restarts_grow_and_take_their_topologies_in_turn():
     assert built == [5, 20]
 
 
-def test_weighted_cost_grows_more_slowly_for_a_leader_and_for_promising_restarts():
-    def cost(is_leading=False, ends=(), best=0.0):
-        allocation = Allocation(share=0.5, dim=1, explores=True)
-        for end in ends:
-            allocation.end_start((0.0, end))
-        before, allocation.turn_cost = allocation.weighted_cost, 70
-        allocation.end_turn(is_leading, best, spread=10.0)
-        return allocation.weighted_cost - before
-
-    assert cost() == pytest.approx(70 / 0.5)
-    assert cost(is_leading=True) == pytest.approx(70 / 3.5)
-    assert cost(ends=[0.0, 1.0, 2.0]) == pytest.approx(70 / (0.5 + 2 / 1.1))
-    assert cost(ends=[5.0, 6.0, 7.0]) == pytest.approx(cost())
-    assert cost(ends=[0.0, 0.0, 0.0]) == cost()
-
-
 def test_a_portfolio_takes_a_users_own_policy():
     class Drift:
         def update(self, swarm):
@@ -170,7 +153,9 @@ def test_a_portfolio_takes_a_users_own_policy():
 
 def test_autos_portfolio_is_what_auto_runs():
     problem = problems.Ackley(3)
-    preset, spelled = (PSO(p, maxfev=1500, rng=0) for p in (Auto(), Auto().portfolio(3)))
+    preset, spelled = (
+        PSO(p, maxfev=1500, rng=0) for p in (Auto(), Auto().explain(problem, maxfev=1500))
+    )
     assert np.array_equal(preset.optimize(problem).x, spelled.optimize(problem).x)
 
 

@@ -2,16 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint
 
 from swarmopt import PSO, Auto, plots, problems
-from swarmopt._run.stopping import Budget
 from swarmopt.policies import CMAES, DifferentialEvolution, LocalRefinement, Portfolio, Restarts
 from swarmopt.records import Recorder, read_record
-from swarmopt.strategies._plan import Plan
 from swarmopt.strategies.differential import _SuccessHistory
-from swarmopt.strategies.local import Variation
-from swarmopt.strategies.restarts import Alternating
 from swarmopt.variables import Choice, Integer, Real
 
 RUGGED = problems.Rotated(problems.Shifted(problems.Rastrigin(4)))
@@ -63,24 +58,6 @@ def test_a_tiny_budget_goes_to_the_model():
     assert result.fun < 0.1
 
 
-def test_a_winner_goes_again_and_a_loser_makes_way_if_there_is_time():
-    budget, part = Budget(maxfev=4160), Alternating(CMAES())
-    plan = Plan({"a": part, "b": part}, budget, dim=2)
-
-    def after(name, has_won):
-        plan.note_end(name, has_won)
-        return [each for each in "ab" if plan.lets_begin(each)]
-
-    assert [after("a", True), after("a", False), after("b", False)] == [["a"], ["b"], ["a"]]
-    ample = Plan({"a": part, "b": part}, Budget(maxfev=10_000), dim=2)
-    ample.note_end("a", has_won=True)
-    assert ample.lets_begin("b")
-    budget.nfev = 3700
-    assert (after("a", False), plan.left) == (["a"], pytest.approx(300))
-    budget.nfev = 4000
-    assert (after("a", True), plan.begins_polishing(), plan.begins_polishing()) == ([], True, False)
-
-
 @pytest.mark.parametrize(
     ("settings", "whole"),
     [({}, False), ({}, True), ({"policy": Auto(64)}, False), ({"update": "as_completed"}, False)],
@@ -106,27 +83,11 @@ def test_records_and_plots_show_the_parts(tmp_path):
         assert f"cmaes: {result.nfev_by_part['cmaes']:,}" in labels
 
 
-@pytest.mark.parametrize(
-    ("ripples", "least", "min_batch", "falls_back"),
-    [(0, 0, 1, False), (3, 0, 1, True), (3, 0, 8, True), (3, 99, 8, False)],
-)
-def test_constrained_runs_fall_back_on_evolution_only_where_feasible_starts_disagree(
-    ripples, least, falls_back, min_batch
-):
-    def fun(points):
-        return ((points - 1.3) ** 2 + 10 * np.sin(ripples * points**2)).sum(axis=-1)
-
-    constraint = LinearConstraint(np.ones(4), least, np.inf)
-    pso = PSO(Auto(min_batch), maxfev=10_000, tol=0, rng=0)
-    result = pso.optimize(fun, bounds=[(-5, 5)] * 4, constraints=constraint, vectorized=True)
-    for name in ("differential", "variations"):
-        assert (name in result.nfev_by_part) == falls_back
-
-
 def test_variations_lead_from_a_neighbouring_basin_of_g02_to_the_best_one():
     problem = problems.get("g02")
     start = np.repeat([3.0, 0.45, 3.0, 0.45], [7, 1, 1, 11])
-    policy = Portfolio([LocalRefinement(step=0.05), Restarts(Variation(step=0.05), redraw=1)])
+    varied = Restarts(LocalRefinement(step=0.05, screening="variations"), redraw=0)
+    policy = Portfolio([LocalRefinement(step=0.05), varied])
     pso = PSO(policy, maxfev=30_000, target=problem.optimum + 1e-4, n_particles=1, rng=0)
     assert pso.optimize(problem, start).success
 

@@ -9,12 +9,10 @@ from scipy.optimize import rosen
 from swarmopt import PSO
 from swarmopt._core.scores import Scores
 from swarmopt.policies import LocalRefinement, Restarts
-from swarmopt.strategies._differences import Differences
-from swarmopt.strategies._logarithmic import Logarithmic
-from swarmopt.strategies._newton import Newton
-from swarmopt.strategies._resolution import measure_noise
-from swarmopt.strategies._valley import Valley
-from swarmopt.strategies.local import Variation
+from swarmopt.strategies._descent.differences import Differences
+from swarmopt.strategies._descent.newton import Newton
+from swarmopt.strategies._descent.noise import measure_noise
+from swarmopt.strategies._descent.valley import Valley
 from tests.benchmarks.digits import KINDS
 from tests.benchmarks.fit_problems import make_up
 
@@ -44,7 +42,8 @@ def test_a_sum_of_squares_is_minimised_from_a_far_start_and_in_a_box_of_six_deca
 
 def test_a_descent_follows_three_exponentials_down_to_rounding():
     fit = make_up("three decays, 13 digits")
-    pso = PSO(Logarithmic(LocalRefinement(step=0.05)), maxfev=4000, target=1e-23, rng=0)
+    policy = Restarts(LocalRefinement(step=0.05), logarithmic=True)
+    pso = PSO(policy, maxfev=4000, target=1e-23, rng=0)
     result = pso.optimize(fit.squares, fit.solution * [1.3, 1.2, 1.1, 1.1, 0.9, 1.1])
     assert result.success
     assert np.sort(result.x) == pytest.approx([0.095, 0.86, 1, 1.56, 3, 5], rel=1e-6)
@@ -72,7 +71,9 @@ def test_a_peak_that_lies_far_from_the_data_is_brought_back():
         return sum(height * np.exp(-(((t - at) / width) ** 2)) for height, at, width in p)
 
     y = peaks([[5, 160, 12], [3, 200, 15]])
-    policy = Restarts(Logarithmic(Variation(step=0.05)), redraw=1)
+    policy = Restarts(
+        LocalRefinement(step=0.05, screening="variations"), redraw=0, logarithmic=True
+    )
     pso = PSO(policy, maxfev=30_000, target=1e-8, n_particles=1, rng=0)
     start = [[5, 160, 12], [1e-2, 9e3, 0.1]]
     assert pso.optimize(lambda p: ((peaks(p) - y) ** 2).sum(), start, bounds=(1e-2, 1e4)).success

@@ -6,8 +6,6 @@ import numbers
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from swarmopt import boundaries, protocols
 from swarmopt._core.streams import PAGE_NUMBERS
 from swarmopt._evaluators.workers import is_serial
@@ -165,8 +163,7 @@ def _never_repairs(case: Case) -> bool:
     handling, constraints = case.parts.constraint_handling, case.context.functions.constraints
     if constraints is None or type(handling) is FeasibilityRules:
         return True
-    has_equality = any(np.intersect1d(each.lower, each.upper).size for each in constraints.ranges)
-    return type(handling) is EpsilonForEqualities and not has_equality
+    return type(handling) is EpsilonForEqualities and not constraints.may_have_equalities
 
 
 def _is_plain_pull(case: Case) -> bool:

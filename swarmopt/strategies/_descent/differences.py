@@ -11,9 +11,9 @@ import numpy as np
 from swarmopt._core.scores import Columns, Scores
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import vary_singly
-from swarmopt.strategies._coroutine import Evaluate
-from swarmopt.strategies._resolution import measure_noise
-from swarmopt.strategies._steps import BEND, EPSILON, Steps
+from swarmopt.strategies._descent.coroutine import Evaluate
+from swarmopt.strategies._descent.noise import measure_noise
+from swarmopt.strategies._descent.steps import BEND, EPSILON, Steps
 
 # Noise up to this share of a value is what a long calculation in doubles has.
 _ORDINARY_NOISE = 1000 * EPSILON

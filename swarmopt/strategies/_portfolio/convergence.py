@@ -11,8 +11,6 @@ from swarmopt._run.context import Context
 from swarmopt._run.stopping import DEFAULT_TOL
 from swarmopt.strategies._base import Key, is_gain
 
-_CONFIRMING_TOL = 1e-10
-
 
 class Convergence(Stateful):
     """Ends a run when all its restarts agree on the best value, or when none has gained for long.
@@ -23,7 +21,7 @@ class Convergence(Stateful):
 
     saved = keys(
         spread="spread", record="_record", record_point="_record_point", gained_at="_gained_at",
-        starts="_starts", populations="_populations", worst="_worst", lowest="_lowest",
+        starts="_starts", populations="_populations", worst="_worst",
     )  # fmt: skip
 
     def __init__(self, context: Context) -> None:
@@ -43,28 +41,19 @@ class Convergence(Stateful):
         self._gained_at = (0, 0)
         self._starts = self._populations = 0
         self._worst: Key = (-math.inf, -math.inf)
-        self._lowest = [math.inf, math.inf]
-        """The two lowest values at which independent starts ended feasible."""
 
     def note_end(self, key: Key, is_population: bool) -> None:
         """Note where an independent start ended."""
         self._starts += 1
         self._populations += is_population
         self._worst = max(self._worst, key)
-        if not key[0]:
-            self._lowest = sorted([*self._lowest, key[1]])[:2]
-
-    def is_confirmed(self) -> bool:
-        """Tell whether two independent starts have ended at the best value, whatever ``tol`` is."""
-        value = self._best.key[1]
-        return bool(self._lowest[1] <= value + self.leeway(value, _CONFIRMING_TOL))
 
     def reached(self) -> bool:
         """Tell, after an iteration, whether to stop."""
         best, budget = self._best, self._budget
         if not self.tol or not best.is_usable:
             return False
-        if is_gain(self._record, best.key, self.tol, self.spread) and self._is_news():
+        if is_gain(self._record, best.key, self.tol, self.spread) and self._has_moved_on():
             self._record, self._record_point = best.key, best.point
             self._gained_at = (budget.nit, budget.nfev)
         if self._patience is not None:
@@ -79,7 +68,7 @@ class Convergence(Stateful):
             return True
         return budget.nfev - self._gained_at[1] >= max(self._idle_evaluations, self._gained_at[1])
 
-    def _is_news(self) -> bool:
+    def _has_moved_on(self) -> bool:
         """Near a minimum of zero any gain is large beside the value, so the point must move too."""
         point = self._best.point
         if self._record[0] or self._record[1] - self._best.key[1] > self.tol * self.spread:
@@ -87,7 +76,7 @@ class Convergence(Stateful):
         lengths = np.minimum(self._widths, np.maximum(np.abs(point), 1.0))
         return bool((np.abs(point / 2 - self._record_point / 2) > 100 * self.tol * lengths).any())
 
-    def leeway(self, value: float, tol: float | None = None) -> float:
+    def leeway(self, value: float) -> float:
         """Restarts end less precisely than the polished best, so they get half its digits."""
-        spread, tol = self.spread or abs(value), self.tol if tol is None else tol
+        spread, tol = self.spread or abs(value), self.tol
         return max(math.sqrt(tol) * min(abs(value), spread), tol * spread)

@@ -12,9 +12,9 @@ import scipy.optimize
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import WIDEST_START
 from swarmopt.protocols import Array
-from swarmopt.strategies._differences import Differences
-from swarmopt.strategies._solver_call import Call, Finished, Solver
-from swarmopt.strategies._steps import EPSILON
+from swarmopt.strategies._descent.differences import Differences
+from swarmopt.strategies._descent.solver_call import Call, Finished, Solver
+from swarmopt.strategies._descent.steps import EPSILON
 
 # The first radius of the trust region, in widths.
 _RADIUS = 0.1

@@ -13,8 +13,7 @@ import scipy.optimize
 
 from swarmopt._core.scores import Columns
 from swarmopt.protocols import Array
-from swarmopt.strategies._backtracking import Backtracking
-from swarmopt.strategies._differences import Differences
+from swarmopt.strategies._descent.differences import Differences
 
 _MOST_DENSE = 100
 # A call stays within this many widths of its origin, which matters only where a side is open.
@@ -108,7 +107,6 @@ class QuasiNewtonCall(Call):
         if method == "L-BFGS-B":
             options |= {"gtol": 0.0, "maxfun": 10**6, "maxcor": 20}
             self._units[0] = steepness[0] or 1.0
-        self._line = Backtracking() if method == "SLSQP" and not constraints else None
         solve: Any = scipy.optimize.minimize
         with contextlib.suppress(Finished):
             solve(
@@ -132,19 +130,12 @@ class QuasiNewtonCall(Call):
         self._trials += 1
         if self._trials > _MOST_TRIALS:
             raise Finished
-        if self._line and self._trials < _FAILED_SEARCH and self._line.would_fail(z):
-            return _HUGE
-        scaled = self._scaled_value(z)
-        if self._line:
-            self._line.note(z, scaled)
+        scaled = float((self._outputs(z)[0] - self._first[0]) / self._units[0])
         if self._trials > 2 and self._model.cannot_tell(self._model.point, self.end[0]):
             raise Finished
         if self._restores:
             return 0.0
         return scaled if scaled < _HUGE else _HUGE  # NaN too must look like a step too far.
-
-    def _scaled_value(self, z: Array) -> float:
-        return float((self._outputs(z)[0] - self._first[0]) / self._units[0])
 
     def _slopes(self, z: Array) -> Array:
         self._outputs(z)
@@ -160,8 +151,6 @@ class QuasiNewtonCall(Call):
         self.end = (self._model.point, self._model.scores)
         self._note(self._model.scores.key(0))
         gradient: Array = self._slopes(z)[0]
-        if self._line:
-            self._line.begin(z, self._scaled_value(z), gradient)
         return gradient
 
     def _constraints(self, slopes: Array) -> list[dict[str, Any]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,30 +17,29 @@ from swarmopt._run.search import Search, SearchSpace
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import assemble, chosen_parts, default_size
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import Builtin, BuiltinSearch, is_gain
-from swarmopt.strategies._choices import ShuffledOptions
+from swarmopt.strategies._base import LEAST_GAIN, BuiltinSearch, is_gain
 from swarmopt.strategies._population import Trend, grown_size
-from swarmopt.strategies.surrogate import SurrogateSearch
+from swarmopt.strategies._portfolio.choices import ShuffledOptions
+from swarmopt.strategies._portfolio.logarithmic import OnLogarithms
+from swarmopt.strategies._traits import Traits
 
 # A user's search that does not say when it is done gets this long to gain something.
 _IDLE_BATCHES = 30
 _IDLE_POINTS_PER_VARIABLE = 100
-_GAIN = 1e-11
 
 
 def start_part(
-    part: Any, space: SearchSpace, rng: np.random.Generator, *, topology: Any, is_alone: bool
+    traits: Traits, space: SearchSpace, rng: np.random.Generator, topology: Any
 ) -> Search:
-    """Start a velocity rule or a strategy. One that is alone has nothing to make way for."""
-    start = functools.partial(_start, part, rng=rng, topology=topology, is_alone=is_alone)
-    is_users = protocols.is_strategy(part) and not isinstance(part, Builtin)
-    is_shuffled = space.choices.size and not (is_users or isinstance(part, SurrogateSearch))
+    """Start a velocity rule or a strategy, on the scale and in the order that it is to see."""
+    start: Callable[[SearchSpace], Search] = functools.partial(_start, traits.search, rng, topology)
+    if traits.logarithmic:
+        start = functools.partial(OnLogarithms, start)
+    is_shuffled = space.choices.size and traits.shuffles_options
     return ShuffledOptions(start, space, rng) if is_shuffled else start(space)
 
 
-def _start(
-    part: Any, space: SearchSpace, *, rng: np.random.Generator, topology: Any, is_alone: bool
-) -> Search:
+def _start(part: Any, rng: np.random.Generator, topology: Any, space: SearchSpace) -> Search:
     if not protocols.is_strategy(part):
         return _VelocityRule(part, space, rng, topology)
     state = private_copy(part).start(space, rng)
@@ -50,7 +50,9 @@ def _start(
             f"policy: {type(part).__name__}.start returned {state!r}; expected an object with the "
             "methods ask() and tell(points, scores)"
         )
-    return _UserSearch(state, space, rng, is_watched=not (is_alone or hasattr(state, "done")))
+    # One that is alone has nothing to make way for.
+    is_watched = not (space.start.is_alone or hasattr(state, "done"))
+    return _UserSearch(state, space, rng, is_watched=is_watched)
 
 
 class _VelocityRule(BuiltinSearch):
@@ -75,7 +77,10 @@ class _VelocityRule(BuiltinSearch):
 
     def tell(self, points: Array, scores: Scores) -> None:
         if self._search.tell(points, scores):
-            swarm = self._search.swarm
+            swarm, shrinking = self._search.swarm, self._search.shrinking
+            if shrinking:  # It gains most near the end of its course, so no trend foretells that.
+                self.done = shrinking.has_ended
+                return
             # The better half is judged, since the far side of a ring lags for long.
             ranked = swarm.ranks.argsort(kind="stable")[: len(swarm) // 2 + 1]
             self._trend.judge(self, swarm.bests, ranked)
@@ -121,7 +126,7 @@ class _UserSearch(Search):
         self.done = bool(getattr(self._state, "done", False))
         self.reach = float(getattr(self._state, "reach", math.inf))
         key = scores.best_key()
-        if is_gain(self._record, key, _GAIN, self._space.start.spread):
+        if is_gain(self._record, key, LEAST_GAIN, self._space.start.spread):
             self._record, self._idle = key, (0, 0)
         self._idle = batches, count = self._idle[0] + 1, self._idle[1] + len(points)
         if self._is_watched and batches > _IDLE_BATCHES:

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from swarmopt.protocols import Array
-from swarmopt.strategies._differences import Differences
-from swarmopt.strategies._resolution import measure_noise
-from swarmopt.strategies._steps import EPSILON
+from swarmopt.strategies._descent.differences import Differences
+from swarmopt.strategies._descent.noise import measure_noise
+from swarmopt.strategies._descent.steps import EPSILON
 
 # A probe makes the second difference this many times the noise.
 _BEND = 1e5

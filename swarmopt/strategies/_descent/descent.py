@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core.scores import Scores
+from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import SearchSpace
+from swarmopt._run.stopping import RESOLUTION
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import FEW_WORKERS, RESOLUTION, Key, is_gain, is_negligible
-from swarmopt.strategies._coroutine import Evaluate
-from swarmopt.strategies._differences import Differences, Plane
+from swarmopt.strategies._base import FEW_WORKERS, Key, is_gain, is_negligible
+from swarmopt.strategies._descent.coroutine import Evaluate
+from swarmopt.strategies._descent.differences import Differences, Plane
+from swarmopt.strategies._descent.newton import Newton
+from swarmopt.strategies._descent.solver_call import Call, Finished, QuasiNewtonCall, Solver
+from swarmopt.strategies._descent.trust_region import ResidualDifferences, TrustRegionCall
+from swarmopt.strategies._descent.valley import Valley
+from swarmopt.strategies._descent.variations import varied
 from swarmopt.strategies._free_variables import FreeVariables
-from swarmopt.strategies._newton import Newton
-from swarmopt.strategies._solver_call import Call, Finished, QuasiNewtonCall, Solver
-from swarmopt.strategies._trust_region import ResidualDifferences, TrustRegionCall
-from swarmopt.strategies._valley import Valley
-from swarmopt.strategies._variations import varied
 
 _MOST_CALLS = 4
 _MOST_ITERATIONS = 1000
@@ -46,9 +48,9 @@ _NOISES = 2
 _TINY = 1e-3
 
 
-def uses_residuals(space: SearchSpace) -> bool:
+def uses_residuals(context: Context) -> bool:
     """Tell whether a descent can work on the residuals of a fit, which takes no constraints."""
-    return space.context.functions.is_fit and not space.context.is_constrained
+    return context.functions.is_fit and not context.is_constrained
 
 
 class Descent:
@@ -72,7 +74,7 @@ class Descent:
         self._gradient_columns = free.project(np.arange(space.dim))[columns]
         self._free, self._is_open = free, not free.project(space.boxed)[columns].all()
         self._equalities = linear = space.context.equalities.linear
-        self._is_fit = uses_residuals(space)
+        self._is_fit = uses_residuals(space.context)
         self.model = (ResidualDifferences if self._is_fit else Differences)(
             self._score,
             (free.lower[columns], free.upper[columns]),

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.state import Stateful, keys
-from swarmopt._run.search import Probes
+from swarmopt._run.search import Probes, Request
 
 
 class ProbeRound(Stateful):
@@ -20,22 +22,30 @@ class ProbeRound(Stateful):
         self._sent = 0
         self._scores: dict[int, Scores] = {}
 
+    @classmethod
+    def loaded(cls, state: dict[str, Any]) -> ProbeRound:
+        """Undo ``save_state``."""
+        probes = cls(0, Probes(state["points"], 0))
+        probes.load_state(state)
+        return probes
+
     @property
     def is_complete(self) -> bool:
         """Whether every point has a value, a stand-in with one, or no hope of either."""
         return all(row in self._scores or self._has_value(row) for row in range(len(self.points)))
 
-    def next_row(self) -> int | None:
-        """Hand out the next point that is still of use."""
+    def request(self, key: str) -> Request | None:
+        """Return the next point that is still of use, tagged for the member with that key."""
         while (row := self._sent) < len(self.points):
             self._sent += 1
             if not self._has_value(row):
-                return row
+                return Request(self.points[row : row + 1], tag=(key, self.number, row))
         return None
 
-    def add(self, row: int, scores: Scores) -> None:
-        """Take one point's scores."""
-        self._scores[row] = scores
+    def add(self, tag: tuple[str, int, int], scores: Scores) -> None:
+        """Take one point's scores, unless it belongs to an earlier round."""
+        if tag[1] == self.number:
+            self._scores[tag[2]] = scores
 
     def scores(self, unknown: Scores) -> Scores:
         """Return the scores of all the points."""

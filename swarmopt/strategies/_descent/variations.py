@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 
 from swarmopt.protocols import Array
-from swarmopt.strategies._coroutine import Evaluate
-from swarmopt.strategies._differences import Differences
-from swarmopt.strategies._trust_region import ResidualDifferences
+from swarmopt.strategies._descent.coroutine import Evaluate
+from swarmopt.strategies._descent.differences import Differences
+from swarmopt.strategies._descent.trust_region import ResidualDifferences
 
 _PURSUED_PER_VARIABLE, _MOVES_PER_VARIABLE = 12, 2
 _MOST_POINTS = 200

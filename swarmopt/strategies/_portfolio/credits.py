@@ -19,8 +19,7 @@ class Credits(Stateful):
 
     saved = keys(counts="_counts", record="_record", finder="_finder")
 
-    def __init__(self, names: Iterable[str]) -> None:
-        self._names = [OPENING, *names]
+    def __init__(self) -> None:
         self._counts: dict[str, int] = {}
         self._record: Key = (math.inf, math.inf)
         self._finder: str | None = None
@@ -36,9 +35,9 @@ class Credits(Stateful):
                 if key < self._record:
                     self._record, self._finder = key, name
 
-    def report(self, best: Key, nfev: int) -> dict[str, Any]:
+    def report(self, names: Iterable[str], best: Key, nfev: int) -> dict[str, Any]:
         """Return the result's fields. Calls that no present part asked for count as "other"."""
-        counts = {name: self._counts[name] for name in self._names if name in self._counts}
+        counts = {name: self._counts[name] for name in [OPENING, *names] if name in self._counts}
         if rest := nfev - sum(counts.values()):
             counts[_OTHER] = rest
         return {"nfev_by_part": counts, "found_by": self._finder if self._record == best else None}

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import dataclasses
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import WIDEST_START, Space
 from swarmopt._core.swarm import Swarm
-from swarmopt._run.search import Probes, Search, SearchSpace, of_run
-from swarmopt.protocols import Array, Strategy
-from swarmopt.strategies._base import Builtin
+from swarmopt._run.search import Search, SearchSpace
+from swarmopt.protocols import Array
+from swarmopt.strategies._portfolio.translated import Translated
 
 # A range counts as spanning decades from this ratio of its ends on.
 _WIDE_RATIO = 1e3
 # Beyond an open side a start may go this many times as far from zero as its region reaches,
 # much as a descent on the plain scale does, and this many times nearer than its first point.
 _FURTHER, _NEARER = 20.0, 1e12
-# A descent from the user's guess may need a thousand iterations in a curved valley. It is favoured
-# and never given up, unless a variable shrinks by this factor, as one of the wrong sign does.
-_URGENCY, _VANISHING = 6.0, 1e-4
+# A descent from the user's guess may need a thousand iterations in a curved valley. It is never
+# given up, unless a variable shrinks by this factor, as one of the wrong sign does.
+_VANISHING = 1e-4
 # Where a side is open, starts lie within these numbers of decades of a guess, in turn.
 _OPEN_DECADES = (0.0, 1.0, 0.1, 2.0, 0.3)
 
@@ -38,31 +37,13 @@ def spans_decades(space: Space, point: Array) -> Array:
     return chosen & ~space.coding.is_log if space.coding else chosen
 
 
-@dataclass(frozen=True)
-class Logarithmic(Builtin):
-    """A built-in strategy that works on ``log(abs(x))`` for the variables that span decades.
-
-    Those keep the sign that they have at the start, and steps in them are factors.
-    """
-
-    policy: Strategy
-
-    @property
-    def wrapped(self) -> tuple[Strategy]:
-        """The strategy whose traits this one has."""
-        return (self.policy,)
-
-    def draw(
-        self, space: Space, guess: Array, region: tuple[Array, Array], shares: Array, number: int
-    ) -> Array:
-        """Return the point at these shares of the region in which that start may begin."""
-        scale = _Scale(space, guess)
-        low, high = scale.region(*region, _OPEN_DECADES[number % len(_OPEN_DECADES)])
-        return scale.to_points(low + (high - low) * shares)
-
-    def start(self, space: Space, rng: np.random.Generator) -> Search:
-        """Start the strategy in the space of the logarithms."""
-        return _Search(self.policy, of_run(space), rng)
+def draw_over_decades(
+    space: Space, guess: Array, region: tuple[Array, Array], shares: Array, number: int
+) -> Array:
+    """Return the point at these shares of the region in which that start may begin."""
+    scale = _Scale(space, guess)
+    low, high = scale.region(*region, _OPEN_DECADES[number % len(_OPEN_DECADES)])
+    return scale.to_points(low + (high - low) * shares)
 
 
 class _Scale:
@@ -103,10 +84,10 @@ class _Scale:
         return region[0], region[1]
 
 
-class _Search(Search):
-    """Translates between the run and a search of the logarithms."""
+class OnLogarithms(Translated):
+    """Shows a search ``log(abs(x))`` for the variables that span decades, which keep their sign."""
 
-    def __init__(self, policy: Strategy, space: SearchSpace, rng: np.random.Generator) -> None:
+    def __init__(self, start: Callable[[SearchSpace], Search], space: SearchSpace) -> None:
         self._scale = scale = _Scale(space, space.starts[0])
         low, high = scale.region(space.start_lower, space.start_upper)
         lower, upper = scale.walls(space.start_lower, space.start_upper)
@@ -118,50 +99,29 @@ class _Search(Search):
             start_upper=high,
             starts=scale.to_logs(space.starts),
         )
-        inner: Any = policy.start(logs, rng)
-        self._inner: Search = inner
+        super().__init__(start(logs))
         self._first, guesses = space.starts[0], space.context.space.starts[:1]
         is_guess = len(guesses) > 0 and np.allclose(guesses[0], self._first, 1e-12, 0)
-        self._follows_guess = is_guess and space.start.scores is None and not inner.is_population
-        self._mirror()
-
-    def ask(self) -> Array:
-        points = self._scale.to_points(self._inner.ask())
-        self._mirror()
-        return points
-
-    def probes(self) -> Probes | None:
-        logs = self._inner.probes()
-        return logs and Probes(self._scale.to_points(logs.points), logs.needed)
+        self._follows_guess = is_guess and space.start.scores is None and not self.is_population
 
     def tell(self, points: Array, scores: Scores) -> None:
+        """Tell the search, with any slopes taken by the logarithms too."""
         if scores.gradients is not None:
             factors = np.ones_like(points)
             factors[:, self._scale.columns] = np.abs(points[:, self._scale.columns])
             # A fit's Jacobian has several rows for each point.
             gradients = scores.gradients * np.tile(factors, scores.gradients.size // factors.size)
             scores = dataclasses.replace(scores, gradients=gradients)
-        self._inner.tell(self._scale.to_logs(points), scores)
-        self._mirror()
+        super().tell(points, scores)
         kept = np.abs(points[0]) >= _VANISHING * np.abs(self._first)
-        self.urgency = 1.0
         if self._follows_guess and kept[self._scale.columns].all():
-            self.reach, self.urgency = np.inf, _URGENCY
+            self.reach = np.inf
 
-    def close(self) -> None:
-        self._inner.close()
+    def _inward(self, points: Array) -> Array:
+        return self._scale.to_logs(points)
 
-    def save_state(self) -> dict[str, Any]:
-        return self._inner.save_state() | {"urgency": self.urgency}
-
-    def load_state(self, state: dict[str, Any]) -> None:
-        self._inner.load_state(state)
-        self.urgency = state.get("urgency", 1.0)
-        self._mirror()
-
-    def _mirror(self) -> None:
-        for name in ("done", "reach", "wants_gradients", "repeats", "is_population"):
-            setattr(self, name, getattr(self._inner, name))
+    def _outward(self, points: Array) -> Array:
+        return self._scale.to_points(points)
 
 
 class OverDecades:

@@ -1,0 +1,1 @@
+"""The machinery of a descent: finite differences, and the calls of SciPy's solvers."""

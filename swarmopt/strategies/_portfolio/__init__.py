@@ -1,0 +1,1 @@
+"""The machinery of a portfolio: its opening, its members and the scheduler."""

@@ -1,0 +1,86 @@
+"""Whose turn it is in a portfolio. The whole rule is in ``Turns.rank``."""
+
+from __future__ import annotations
+
+import enum
+import math
+from collections.abc import Collection
+
+from swarmopt._core.state import Stateful, keys
+from swarmopt._run.stopping import UNLIMITED, Budget
+from swarmopt.strategies._portfolio.member import Member
+
+# Lengths are in evaluations per variable, for a part with the largest share. They were tuned on
+# CEC 2014 and on BBOB's first instances.
+_TURN = 15
+_REFINERS_SAVINGS = 250
+_POLISH_SHARE, _LONGEST_POLISH = 0.07, 80
+# With less than this left, only the first of the alternating parts is quick enough.
+_SHORTEST_START = 1500
+
+
+class Standing(enum.IntEnum):
+    """How much a member wants to run."""
+
+    FIRST = 0
+    DUE = 1
+    WAITING = 2
+    IDLE = 3
+
+
+class Turns(Stateful):
+    """Stride scheduling (Waldspurger and Weihl 1995): the least cost for its share goes next."""
+
+    saved = keys(clock="_clock", alternations="_alternations")
+
+    def __init__(self, members: Collection[Member], budget: Budget, dim: int) -> None:
+        self._members, self._budget, self._dim = list(members), budget, max(dim, 1)
+        self._alternating = [member for member in members if member.traits.alternates]
+        self._clock, self._alternations = 0.0, 0
+        has_both = {"refiner", "explorer"} <= {member.traits.role for member in members}
+        polish = min(_POLISH_SHARE * budget.maxfev, _LONGEST_POLISH * dim) * has_both
+        self._polish_from = math.inf if budget.maxfev == UNLIMITED else budget.maxfev - polish
+
+    @property
+    def left(self) -> float:
+        """The evaluations that a start may count on; the last few are kept for the refiners."""
+        return max(1.0, self._polish_from - self._budget.nfev)
+
+    def rank(self, member: Member, spread: float) -> tuple[Standing, float]:
+        """Return a key that is lowest for the member that should run next."""
+        return self._standing(member, spread), self._cost(member) // (_TURN * self._dim)
+
+    def serve(self, member: Member, standing: Standing) -> None:
+        """Note that a member runs. Those that do not can fall only so far behind it."""
+        member.cost = self._cost(member)
+        if standing == Standing.DUE:
+            self._clock = max(self._clock, member.cost)
+
+    def note_end(self, member: Member) -> None:
+        """Hear that a start has ended."""
+        self._alternations += member in self._alternating
+
+    def _cost(self, member: Member) -> float:
+        savings = _TURN if member.explores else _REFINERS_SAVINGS
+        return max(member.cost, self._clock - savings * self._dim)
+
+    def _standing(self, member: Member, spread: float) -> Standing:
+        if not member.has_work(spread):
+            return Standing.IDLE
+        if member.traits.role == "model":
+            return Standing.FIRST
+        is_polishing = self._budget.nfev >= self._polish_from
+        if member.explores:
+            waits = is_polishing or member not in self._members or self._awaits_its_start(member)
+        else:  # Refining a point is wasted while its finder is still improving it.
+            finders = (each for each in self._members if not (is_polishing and each.explores))
+            waits = member.search is None and any(each.leads for each in finders)
+        return Standing.WAITING if waits else Standing.DUE
+
+    def _awaits_its_start(self, member: Member) -> bool:
+        """Two populations that share a budget both fall short, so one runs at a time."""
+        if member.search is not None or not member.traits.alternates:
+            return False
+        has_room = self.left > _SHORTEST_START * self._dim
+        following = self._alternating[self._alternations % len(self._alternating) * has_room]
+        return member is not following or any(each.search for each in self._alternating)
