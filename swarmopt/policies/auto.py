@@ -52,6 +52,8 @@ class Facts(NamedTuple):
     guess: bool = False
     gradient: bool = False
     residuals: bool = False
+    swarm_settings: bool = False
+    """Whether the user chose a topology or a boundary rule, which only the swarm would use."""
     boxed_decades: bool = False
     """Whether the bounds of some variable have one sign and span decades."""
     open_decades: bool = False
@@ -60,7 +62,7 @@ class Facts(NamedTuple):
     @classmethod
     def of(cls, context: Context, min_batch: int) -> Facts:
         """Return what is known of a run so far."""
-        space, budget = context.space, context.budget.maxfev
+        space, budget, settings = context.space, context.budget.maxfev, context.settings
         # Linear equalities are not linear in the logarithms.
         decades = spans_decades(space, space.fallback()) & (context.equalities.linear is None)
         return cls(
@@ -74,6 +76,7 @@ class Facts(NamedTuple):
             guess=len(space.starts) > 0,
             gradient=context.functions.gradient is not None,
             residuals=uses_residuals(context),
+            swarm_settings=settings.topology is not None or settings.boundary is not None,
             boxed_decades=bool((decades & space.boxed).any()),
             open_decades=bool((decades & ~space.boxed).any()),
         )
@@ -104,12 +107,16 @@ def plan(facts: Facts) -> Portfolio:
     cmaes, growth = (CMAES(), 1.3) if facts.integers and not facts.noisy else (cmaes, 2.5)
     share = 0.1 if facts.residuals else 1.0
     on_logs = facts.boxed_decades and not facts.constrained
-    parts["cmaes"] = (
-        Restarts(cmaes, growth=growth, refine=refine, alternates=True, logarithmic=on_logs),
-        share,
+    populations = {
+        "cmaes": Restarts(
+            cmaes, growth=growth, refine=refine, alternates=True, logarithmic=on_logs
+        ),
+        "swarm": Restarts(AdaptiveSwarm(), growth=1, refine=refine, alternates=True),
+    }
+    order = (
+        ["swarm", "cmaes"] if facts.swarm_settings else ["cmaes"] + ["swarm"] * (not facts.noisy)
     )
-    if not facts.noisy:
-        parts["swarm"] = Restarts(AdaptiveSwarm(), growth=1, refine=refine, alternates=True), share
+    parts |= {name: (populations[name], share) for name in order}
 
     if facts.reals and not (facts.noisy or is_large):
         # Where descents alone can solve a problem, they get most of the budget.

@@ -9,6 +9,7 @@ from swarmopt import PSO
 from swarmopt._checkpoint import file
 from swarmopt._checkpoint.codec import Decoder
 from swarmopt._checkpoint.migrations import migrate_state
+from swarmopt._run.search import WholeRun
 from swarmopt.constraints import FeasibilityRules, StaticPenalty
 from swarmopt.policies import CMAES, LBest, LocalRefinement, Portfolio, Restarts
 from swarmopt.records import CheckpointError, Recorder, read_records
@@ -90,9 +91,7 @@ def test_version_1_does_not_answer_for_an_edited_function(tmp_path):
 
 
 def test_parts_are_found_by_name_when_a_preset_changes(tmp_path):
-    class Preset:
-        is_whole_run = True
-
+    class Preset(WholeRun):
         def __init__(self, **parts):
             self.parts = parts
 

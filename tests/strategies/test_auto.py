@@ -255,8 +255,5 @@ def test_an_opening_that_was_planned_for_a_small_budget_goes_on_under_any_plan(t
 
 
 def test_a_topology_is_never_given_in_vain():
-    def parts(**settings):
-        return PSO(maxfev=3000, rng=0, **settings).optimize(problems.Ackley(3)).nfev_by_part
-
-    assert "swarms" not in parts()
-    assert parts(topology=Wheel())["swarms"] > 0
+    result = PSO(topology=Wheel(), maxfev=1000, rng=0).optimize(problems.Ackley(3))
+    assert result.nfev_by_part["swarm"] > 300
