@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import time
 from collections.abc import Callable
@@ -225,6 +226,8 @@ def _with_extras(scores: Scores, extras: list[Extra]) -> Scores:
     """Add what each point's ``Evaluation`` brought."""
     if not extras:
         return scores
+    if all(extra.residuals is None for extra in extras):
+        return dataclasses.replace(scores, info=np.fromiter((each.info for each in extras), object))
     rows = [scores[row : row + 1] for row in range(len(scores))]
     for row, (residuals, info) in zip(rows, extras, strict=True):
         row.info = np.fromiter([info], object)

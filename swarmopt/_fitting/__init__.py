@@ -1,1 +1,1 @@
-"""Least squares: the objective, the standard errors, and SciPy's two entry points."""
+"""Least squares: the search, the report, and SciPy's two entry points."""

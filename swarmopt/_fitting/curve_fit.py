@@ -5,18 +5,16 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeWarning
 
 from swarmopt._core import checks
-from swarmopt._core.calls import as_numbers
-from swarmopt._fitting.least_squares import least_squares, read_box, read_sides
-from swarmopt._fitting.uncertainty import covariance
+from swarmopt._fitting.data import Data, Misfit, Slopes, ranges, read_data
+from swarmopt._fitting.least_squares import Observations, fit, read_box, read_sides
+from swarmopt._fitting.result import FitResult, explained
 from swarmopt.protocols import Array
 
 
@@ -44,8 +42,9 @@ def curve_fit(
         The model, ``f(xdata, a, b, ...)``.
     xdata, ydata : array_like
         ``xdata`` may have a row for each of several predictors, or be any object that ``f`` takes.
+        ``ydata`` may be complex, and have any shape.
     p0 : array_like, optional
-        A first guess. A finite box needs none; elsewhere it is 1 for every parameter.
+        A first guess. Without one, the search tries 1, and the sizes and the range of ``xdata``.
     sigma : array_like, optional
         The standard deviations of ``ydata``, or their covariance matrix.
     absolute_sigma : bool
@@ -56,10 +55,12 @@ def curve_fit(
         As for ``least_squares``, but ``jac`` takes the arguments of ``f``.
     full_output : bool
         Also return SciPy's ``infodict`` (with ``nfev`` and ``fvec``), ``mesg`` and ``ier``.
+        ``infodict["report"]`` is the fit's report, as text.
     nan_policy : {None, "raise", "omit"}
-        "omit" leaves out the observations that hold NaN.
+        "omit" leaves out the observations that hold NaN or are masked.
     **settings
-        Further keywords of ``least_squares``, such as ``rng``, ``max_nfev`` and ``loss``.
+        Further keywords of ``least_squares``, such as ``rng``, ``max_nfev`` and ``loss``; and
+        those of SciPy's ``leastsq``.
 
     Returns
     -------
@@ -69,7 +70,8 @@ def curve_fit(
     Raises
     ------
     RuntimeError
-        If the search fails, or is interrupted.
+        If the search finds no finite value, or is interrupted. If it has not converged at its
+        limit, there is an ``OptimizeWarning``.
 
     Examples
     --------
@@ -81,111 +83,55 @@ def curve_fit(
     checks.one_of("nan_policy", nan_policy, (None, "raise", "omit"))
     for name in settings.keys() & {"args", "kwargs", "vectorized"}:
         raise ValueError(f"{name}: is not for curve_fit, which calls f(xdata, *parameters)")
-    data = _read_data(xdata, ydata, sigma, nan_policy == "omit", check_finite is not False)
+    checks.one_of("method", method, (None, "trf", "dogbox", "lm"))
+    omits, checks_x = nan_policy == "omit", check_finite is not False
+    data = read_data(xdata, ydata, sigma, omits=omits, checks_x=checks_x)
     start, walls = _read_start(f, p0, bounds)
-    is_free = walls[0] < walls[1]
-    freedom = len(data.y) - is_free.sum()
-    if freedom < 0:
+    free = (walls[0] < walls[1]).sum()
+    if data.size is not None and data.size < free:
         raise ValueError(
-            f"ydata: got {len(data.y)} observations for {is_free.sum()} parameters; there must be "
-            "at least as many"
+            f"ydata: got {data.size} observations for {free} parameters; there must be at least as "
+            "many"
         )
-    slopes = _Slopes(jac, data) if callable(jac) else jac or "2-point"
-    result = least_squares(_Misfit(f, data), start, slopes, walls, method or "trf", **settings)
-    if not result.success:
+    if settings.get("maxfev") == 0:  # SciPy's word for its default.
+        del settings["maxfev"]
+    is_transposed = bool(settings.pop("col_deriv", False))
+    slopes = Slopes(jac, data, is_transposed) if callable(jac) else jac or "2-point"
+    method = "leastsq" if method in (None, "lm") else method
+    misfit = Misfit(f, data, None if start is None else start.tolist())
+    observations = Observations(data.size, ranges(data.x), p0 is not None, bool(absolute_sigma))
+    result = fit(misfit, start, walls, observations, jac=slopes, method=method, **settings)
+    if not (result.success or vars(result)["is_unfinished"]):
         raise RuntimeError(f"Optimal parameters not found: {result.message}")
-    pcov = covariance(result["jac"], is_free)
-    if not absolute_sigma:
-        scaled = np.isfinite(pcov) & is_free & is_free[:, None]
-        pcov[scaled] = pcov[scaled] * (2 * result["cost"] / freedom) if freedom else np.inf
-    if np.isinf(pcov).any():
+    if not result.success:
+        warnings.warn(result.message, OptimizeWarning, 2)
+    elif np.isinf(result["covariance"]).any():
         warnings.warn("Covariance of the parameters could not be estimated", OptimizeWarning, 2)
-    details = {"nfev": result.nfev, "fvec": result.fun}, result.message, result.status
-    return (result.x, pcov, *(details if full_output else ()))
+    if not full_output:
+        return result.x, result["covariance"]
+    details = {"nfev": result.nfev, "fvec": result.fun, "report": _report(result, f, data)}
+    return result.x, result["covariance"], details, result.message, result.status
 
 
-@dataclass(eq=False)
-class _Data:
-    x: Any
-    y: Array
-    spread: Array
-    """The standard deviations, or the Cholesky factor of the covariance."""
-
-    def whiten(self, rows: Array) -> Array:
-        if self.spread.ndim < 2:
-            return np.asarray((rows.T / self.spread).T)
-        return scipy.linalg.solve_triangular(self.spread, rows, lower=True, check_finite=False)
+def _report(result: FitResult, f: Callable[..., Any], data: Data) -> str:
+    if data.shape:
+        vars(result)["r_squared"] = explained(data.differences(result.fun), data.y)
+    names = _parameters(f)[: len(result.x)]
+    return result.report(names if len(names) == len(result.x) else None)
 
 
-@dataclass(eq=False)
-class _Misfit:
-    f: Callable[..., Any]
-    data: _Data
-
-    def __call__(self, parameters: Array) -> Array:
-        curve, y = as_numbers("f", self.f(self.data.x, *parameters)), self.data.y
-        if curve.shape != y.shape and curve.size > 1:
-            raise ValueError(f"f: returned shape {curve.shape}; expected ydata's, {y.shape}")
-        return self.data.whiten(curve.ravel() - y)
-
-
-@dataclass(eq=False)
-class _Slopes:
-    jac: Callable[..., Any]
-    data: _Data
-
-    def __call__(self, parameters: Array) -> Array:
-        return self.data.whiten(as_numbers("jac", self.jac(self.data.x, *parameters)))
-
-
-def _read_data(xdata: Any, ydata: Any, sigma: Any, omits: bool, checks_x: bool) -> _Data:
-    y: Array = np.ma.filled(np.ma.array(ydata, float), np.nan)
-    is_numeric = _is_numeric(xdata)
-    x = np.array(xdata, float) if isinstance(xdata, list | tuple | np.ndarray) else xdata
-    if y.ndim != 1 or not y.size:
-        raise ValueError(f"ydata: got shape {y.shape}; must be a flat array of observations")
-    spread = np.array(1.0 if sigma is None else sigma, float)
-    spread = np.full(len(y), spread.item()) if spread.size == 1 else spread
-    if spread.shape not in (y.shape, y.shape * 2):
-        raise ValueError(f"sigma: got shape {spread.shape}; must be {y.shape} or {y.shape * 2}")
-    if omits:
-        x = np.array(x, float)
-        if x.shape[-1:] != y.shape:
-            raise ValueError(
-                f"xdata: got shape {x.shape}; its last axis must match ydata's {len(y)}"
-            )
-        kept = ~(np.isnan(y) | np.isnan(x).reshape(-1, len(y)).any(axis=0))
-        x, y, spread = x[..., kept], y[kept], spread[np.ix_(*[kept] * spread.ndim)]
-    for name, numbers in {"ydata": y, "xdata": x if is_numeric and checks_x else 0}.items():
-        if (bad := np.flatnonzero(~np.isfinite(array := np.asarray(numbers, float)))).size:
-            raise ValueError(
-                f"{checks.element(name, int(bad[0]), array.shape)}: got {array.flat[bad[0]]}; must "
-                "be finite. nan_policy='omit' leaves out the observations that hold NaN"
-            )
-    return _Data(x, y, _read_spread(spread))
-
-
-def _is_numeric(xdata: Any) -> bool:
-    is_array = isinstance(xdata, list | tuple) or hasattr(xdata, "__array__")
-    return is_array and np.asarray(xdata).dtype.kind in "biuf"
-
-
-def _read_spread(spread: Array) -> Array:
-    if spread.ndim == 1:
-        for index in np.flatnonzero(~(spread > 0))[:1]:
-            raise ValueError(f"sigma[{index}]: got {spread[index]}; must be above 0")
-        return spread
+def _parameters(f: Callable[..., Any]) -> list[str]:
     try:
-        return np.linalg.cholesky(checks.real_array("sigma", spread))
-    except np.linalg.LinAlgError:
-        raise ValueError("sigma: a covariance matrix must be positive definite") from None
+        listed = inspect.signature(f).parameters.values()
+    except ValueError:  # A compiled function may have no signature.
+        return []
+    return [each.name for each in listed if each.kind <= each.POSITIONAL_OR_KEYWORD][1:]
 
 
 def _read_start(f: Callable[..., Any], p0: Any, bounds: Any) -> tuple[Array | None, Array]:
     if p0 is not None:
         return read_box(p0, bounds, "p0")
-    kinds = [each.kind for each in inspect.signature(f).parameters.values()]
-    count = sum(kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD for kind in kinds) - 1
+    count = len(_parameters(f))
     if (listed := max(side.size for side in read_sides(bounds))) > 1 and count < 1:
         count = listed
     if count < 1:

@@ -3,28 +3,46 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
 from numpy.typing import ArrayLike
 
 from swarmopt._core import checks
-from swarmopt._core.calls import UserFunction
 from swarmopt._core.options import options_of
-from swarmopt._core.scores import Scores
-from swarmopt._evaluators.functions import Functions
-from swarmopt._fitting import uncertainty
-from swarmopt._fitting.residuals import Cost, Jacobian, read_loss
-from swarmopt._run.result import Result
+from swarmopt._fitting.best import BestFit
+from swarmopt._fitting.problem import Problem
+from swarmopt._fitting.residuals import Cost, Jacobian, Loss
+from swarmopt._fitting.result import FitReporter, FitResult, described
+from swarmopt._fitting.search import FitSearch
+from swarmopt._run.arguments import ScalarArguments
+from swarmopt._run.loop import Plan
+from swarmopt._run.solve import solve
+from swarmopt._run.stopping import DEFAULT_EVALUATIONS_PER_VARIABLE
 from swarmopt.optimizer import PSO
+from swarmopt.policies import Auto
 from swarmopt.protocols import Array, Callbacks, Workers
 
 _ARGUMENTS = ("checkpoint", "constraints", "equality_tol", "on_error", "timeout", "vectorized")
-# SciPy's codes, by how a run ended that was no success.
-_FAILURES = {"callback": -2, "interrupt": -2}
+_FOR_SCIPY = ("ftol", "xtol", "gtol", "x_scale", "diff_step", "epsfcn", "factor", "diag")
+_UNUSED = ("tr_solver", "tr_options", "jac_sparsity")
+# After another policy, the slopes get this many calls per parameter, or a fifth of the budget.
+_CALLS_FOR_SLOPES = 14
+
+
+class Observations(NamedTuple):
+    """What a fit to data knows, and a bare function of residuals does not tell."""
+
+    size: int | None = None
+    ranges: Array = np.empty((0, 2))
+    """The least and the greatest value of each predictor."""
+    has_guess: bool = True
+    """False if any of the start is only the default."""
+    is_absolute: bool = False
 
 
 def least_squares(
@@ -50,8 +68,11 @@ def least_squares(
     callback: Callbacks | None = None,
     workers: Workers | None = None,
     **settings: Any,
-) -> Result:
-    """Minimise ``0.5 * sum(loss(fun(x)**2))`` globally, with SciPy's trust-region solver inside.
+) -> FitResult:
+    """Minimise ``0.5 * sum(loss(fun(x)**2))`` globally.
+
+    SciPy's own descent from the guess runs first. Further starts follow until they are unlikely to
+    find anything new, and one of them wins only if it is really better.
 
     Parameters
     ----------
@@ -63,19 +84,21 @@ def least_squares(
         A function for the Jacobian; any of SciPy's words stands for finite differences.
     bounds : (lower, upper) or scipy.optimize.Bounds
         Each side is one number, or one per parameter. Equal sides fix a parameter.
-    method, ftol, xtol, gtol, x_scale, diff_step, tr_solver, tr_options, jac_sparsity
-        Accepted so that SciPy's calls run, and not used: scales and steps are measured, and the
-        best fit is refined as far as its digits allow.
+    method, ftol, xtol, gtol, x_scale, diff_step
+        For SciPy's descent. The best fit is then refined as far as its digits allow.
+    tr_solver, tr_options, jac_sparsity
+        Accepted so that SciPy's calls run, and not used.
     loss, f_scale
         A robust loss and the size of residual at which it sets in, as in SciPy.
     max_nfev : int, optional
-        The most calls of ``fun``, those for differences included.
+        The most calls of ``fun``, those for differences included. With ``tol=0`` they are spent.
     verbose : int
         Above 0, print the outcome.
     args, kwargs
         Further arguments for ``fun`` and ``jac``.
     callback, workers
-        As for ``PSO``. In an intermediate result ``fun`` is the cost, and ``info`` the residuals.
+        As for ``PSO``. An iteration is one descent. In an intermediate result ``cost`` and
+        ``fun`` are the cost, and ``info`` the residuals.
     **settings
         Those of ``PSO``, such as ``rng``; and ``checkpoint``, ``constraints``, ``equality_tol``,
         ``on_error``, ``timeout`` and ``vectorized``, as for ``PSO.optimize``.
@@ -85,7 +108,9 @@ def least_squares(
     Result
         SciPy's ``x``, ``cost``, ``fun``, ``jac``, ``grad``, ``optimality``, ``active_mask``,
         ``nfev``, ``njev``, ``message`` and ``success``. ``status`` is 2 on success, -2 if the run
-        was stopped, and else 0. ``x_error`` has the parameters' standard errors.
+        was stopped, and else 0. ``x_error`` and ``covariance`` are those of the parameters.
+        Of the ``starts``, ``starts_agreed`` ended as low, and ``other_fits`` has the ``x`` and the
+        cost of those that are about as good. ``report(names=None, ydata=None)`` returns it as text.
 
     Examples
     --------
@@ -95,34 +120,66 @@ def least_squares(
     >>> found.x.round(6)
     array([3., 7.])
     """
+    checks.one_of("method", method, ("trf", "dogbox", "lm"))
+    settings |= {"ftol": ftol, "xtol": xtol, "gtol": gtol, "x_scale": x_scale, "method": method}
+    settings |= {"diff_step": diff_step, "loss": loss, "f_scale": f_scale, "max_nfev": max_nfev}
+    settings |= {"verbose": verbose, "args": args, "kwargs": kwargs, "callback": callback}
+    return fit(fun, *read_box(x0, bounds), Observations(), jac=jac, workers=workers, **settings)
+
+
+def fit(
+    fun: Callable[..., Any],
+    start: Array | None,
+    walls: Array,
+    observations: Observations,
+    *,
+    jac: Callable[..., Any] | str = "2-point",
+    method: str = "trf",
+    loss: Any = "linear",
+    f_scale: float = 1.0,
+    verbose: int = 0,
+    args: Any = (),
+    kwargs: Mapping[str, Any] | None = None,
+    callback: Callbacks | None = None,
+    **settings: Any,
+) -> FitResult:
+    """Do the work of ``least_squares``, whose other keywords are among the settings."""
     if not callable(fun):
         raise TypeError(f"fun: got {fun!r}; must be callable")
+    options = {name: settings.pop(name) for name in (*_FOR_SCIPY, *_UNUSED) if name in settings}
+    options["method"] = method
     if not callable(jac):
         checks.one_of("jac", jac, ("2-point", "3-point", "cs"))
-    checks.one_of("method", method, ("trf", "dogbox", "lm"))
-    start, walls = read_box(x0, bounds)
-    pso, arguments = _read_settings(settings | {"workers": workers}, max_nfev)
-    limit = math.inf if pso.maxfev is None else pso.maxfev
-    if pso.maxfev is not None and not callable(jac):
-        kept = uncertainty.calls_to_keep(walls.shape[1], pso.maxfev)
-        pso = dataclasses.replace(pso, maxfev=pso.maxfev - kept)
-    cost = Cost(fun, read_loss(loss, f_scale), arguments.get("vectorized", False))
-    jacobian = Jacobian(jac) if callable(jac) else None
-    args, kwargs = tuple(args), dict(kwargs or {})
-    result = pso.optimize(
-        cost,
+        options["jac"] = "3-point" if jac == "cs" else jac
+    pso, given = _read_settings(settings)
+    is_own_search = isinstance(pso.policy, Auto | None) and not given.get("constraints")
+    problem = Problem(walls, Loss(loss, f_scale), callable(jac) and is_own_search)
+    limit = pso.maxfev or math.inf
+    if problem.dim < limit < math.inf:  # The last calls are kept for the Jacobian.
+        share = 1 if is_own_search else min(_CALLS_FOR_SLOPES, max(1, limit // 5 // len(walls.T)))
+        pso = dataclasses.replace(pso, maxfev=int(limit - share * problem.dim))
+    arguments = ScalarArguments(
+        Cost(fun, problem.loss, given.get("vectorized", False)),
         start,
         bounds=walls.T,
-        args=args,
-        kwargs=kwargs,
-        jac=None if arguments.get("constraints") else jacobian,  # SLSQP needs the cost's own.
+        args=tuple(args),
+        kwargs=dict(kwargs or {}),
+        jac=Jacobian(jac) if callable(jac) and is_own_search else None,
         callback=callback,
-        **arguments,
+        **given,
     )
-    call = UserFunction("fun", cost, result.x.shape, cost.layout, args, kwargs)
-    functions = Functions(call, skips_errors=arguments.get("on_error") == "skip")
-    _describe(result, functions, jacobian, walls, limit - result.nfev)
-    result["message"] = result.message.replace(f"maxfev={pso.maxfev}", f"maxfev={limit}")
+    best = BestFit(np.clip(0.0, *walls), problem, observations.size, limit, pso.target)
+
+    def plan() -> Plan:
+        usual = pso._plan(arguments)
+        usual = usual._replace(best=best, reporter=FitReporter(usual.reporter.shape))
+        return _with_own_search(usual, problem, options, observations) if is_own_search else usual
+
+    found = solve(plan, pso.comm, arguments.checkpoint)
+    found["message"] = found.message.replace(f"maxfev={pso.maxfev}", f"maxfev={limit}")
+    result = described(
+        found, problem, is_absolute=observations.is_absolute, is_own_search=is_own_search
+    )
     if verbose:
         print(f"{result.message}\ncost: {result.cost:.6g}, nfev: {result.nfev}")
     return result
@@ -160,7 +217,8 @@ def read_sides(bounds: Any) -> list[Array]:
     return [checks.real_array("bounds", side, finite=False) for side in pair]
 
 
-def _read_settings(given: dict[str, Any], max_nfev: Any) -> tuple[PSO, dict[str, Any]]:
+def _read_settings(given: dict[str, Any]) -> tuple[PSO, dict[str, Any]]:
+    max_nfev = given.pop("max_nfev", None)
     known = options_of(PSO).keys() - {"precision"} | set(_ARGUMENTS)
     for name in given.keys() - known:
         raise TypeError(f"{name}: is no argument of least_squares{checks.suggestion(name, known)}")
@@ -172,53 +230,18 @@ def _read_settings(given: dict[str, Any], max_nfev: Any) -> tuple[PSO, dict[str,
     return PSO(**given), arguments
 
 
-def _describe(
-    result: Result, functions: Functions, jacobian: Jacobian | None, walls: Array, calls_left: float
-) -> None:
-    """Turn the result for the cost into SciPy's for the residuals."""
-    x, cost, call = result.x, result.fun, functions.objective
-    residuals = np.array([np.nan]) if result.info is None else result.info.copy()
-    matrix = np.full((len(residuals), x.size), np.nan)
-    if math.isfinite(cost) and result.stop != "interrupt":
-        if jacobian is None:
-            at_x = Scores(np.array([cost]), info=np.fromiter([residuals], object))
-            matrix, calls = uncertainty.differences(functions.score, x, at_x, walls, calls_left)
-            result["nfev"] += calls
-        else:
-            matrix = jacobian(x.copy(), *call.args, **call.kwargs)
-    is_free = walls[0] < walls[1]
-    result.update(_first_order(x, residuals, matrix, walls, call.function.loss))
-    freedom = len(residuals) - is_free.sum()
-    variances = uncertainty.covariance(result["jac"], is_free).diagonal().copy()
-    with np.errstate(invalid="ignore"):
-        variances[is_free] *= 2 * cost / freedom if freedom > 0 else math.inf
-    result.update(
-        cost=cost,
-        fun=residuals,
-        njev=None,
-        status=2 if result.success else _FAILURES.get(result.stop or "", 0),
-        x_error=np.sqrt(np.where(variances == variances, variances, np.inf)),
+def _with_own_search(
+    plan: Plan, problem: Problem, options: dict[str, Any], observations: Observations
+) -> Plan:
+    """Each step of a descent needs the one before, so its batches go in lockstep."""
+    spec, budget = plan.spec, DEFAULT_EVALUATIONS_PER_VARIABLE * plan.spec.space.dim
+    maxfev = spec.settings.maxfev if spec.has_limit else budget
+    settings = dataclasses.replace(spec.settings, update="synchronous", maxfev=maxfev)
+    search = functools.partial(
+        FitSearch,
+        problem=problem,
+        options=options,
+        data=observations.ranges,
+        has_guess=observations.has_guess and spec.arguments.x0 is not None,
     )
-    del result["info"]
-
-
-@np.errstate(all="ignore")
-def _first_order(
-    x: Array, residuals: Array, matrix: Array, walls: Array, loss: dict[str, Any]
-) -> dict[str, Any]:
-    """Return the fields that follow from the Jacobian."""
-    gradient = matrix.T @ residuals
-    if loss["loss"] != "linear" and np.isfinite(gradient).all():
-        # Allowed no step, SciPy only weighs the rows as its losses ask.
-        solve: Any = scipy.optimize.least_squares
-        weighed = solve(lambda _: residuals.copy(), x, lambda _: matrix.copy(), max_nfev=1, **loss)
-        matrix, gradient = weighed.jac, weighed.grad
-    lower, upper = walls
-    near = 1e-8 * np.where(x * lower > 0, np.abs(x), np.fmin(upper - lower, np.fmax(np.abs(x), 1)))
-    room = np.where(gradient > 0, x - lower, upper - x)
-    return {
-        "jac": matrix,
-        "grad": gradient,
-        "optimality": float(np.abs(gradient * np.where(room < np.inf, room, 1.0)).max()),
-        "active_mask": np.select([x - lower <= near, upper - x <= near], [-1, 1], 0),
-    }
+    return plan._replace(spec=dataclasses.replace(spec, settings=settings), start_search=search)

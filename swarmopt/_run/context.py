@@ -53,7 +53,7 @@ class Context:
         """They hear of the iterations that an engine ran without returning to the loop."""
         self.call_readers: list[Callable[[Array, Scores], None]] = []
         """They hear of every evaluation, once it is counted."""
-        if spec.functions.skips_errors:
+        if spec.functions.skips_errors or spec.functions.is_fit:
             self.call_readers.append(self._count_causes)
         self.correction_readers: list[Callable[[Array, Scores, int], None]] = []
         """They hear of an evaluation that replaces the one with that number."""
@@ -68,6 +68,8 @@ class Context:
         self.layout = Scores(spec.functions.objective.unknown(0))
         """Scores of no point, with every column that has been seen."""
         self.has_info = False
+        self.search_needs_info = False
+        """The search of a fit does, since the info is the residuals."""
         self.known = read_known(spec.arguments.known, spec.space, spec.functions)
         if self.known is not None:
             self.note_layout(self.known[1])
@@ -97,8 +99,7 @@ class Context:
         """Return scores as a search gets them: with all columns, and without notes."""
         if scores.layout != self.layout.layout:
             scores = scores.widened(self.layout, violation)
-        # The info of a fit is its residuals, which the search does need.
-        return scores if self.functions.is_fit else scores.without_notes()
+        return scores if self.search_needs_info else scores.without_notes()
 
     def _count_causes(self, points: Array, scores: Scores) -> None:
         if scores.errors is not None:

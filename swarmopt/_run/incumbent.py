@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,13 @@ class Incumbent(Stateful):
 
     def refresh(self) -> None:
         """Catch up with the offers, if they are compared elsewhere."""
+
+    def checked(self, scores: Scores) -> Scores:
+        """Return new scores, with those that cannot be compared with the others as failures."""
+        return scores
+
+    def conclude(self, score: Callable[[Array], Scores], nfev: int) -> None:
+        """Make any further calls that the result needs, once the run has stopped after ``nfev``."""
 
     def is_near(self, earlier: Array, tol: Any, widths: Array) -> bool:
         """Tell whether the best point lies within ``tol`` of an earlier one, relatively."""

@@ -162,6 +162,7 @@ class Ledger:
         for number, first, scores in self._evaluator.completed():
             batch, count = self.batches[number], len(scores)
             self.outstanding -= count
+            scores = self._context.best.checked(scores)
             if scores.errors is not None:
                 rows = np.flatnonzero(scores.errors).tolist()
                 failures += [(batch, first + row, scores.errors[row]) for row in rows]

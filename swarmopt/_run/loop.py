@@ -166,6 +166,14 @@ class Loop:
                     self.evaluator.finish_running(seconds)
             self.ledger.count_completed()
 
+    def conclude(self) -> None:
+        """After a stop that was no interrupt, let the best point make the calls that it needs."""
+        if self.stop != "interrupt":
+            with (
+                self._signals.allowed() if self.context.team.size == 1 else contextlib.nullcontext()
+            ):
+                self._best.conclude(self.evaluator.score, self._budget.nfev)
+
     def resume(self) -> None:
         """After loading, start the callbacks, and see whether the present limits leave room."""
         halted = self._has_started and self._announce()

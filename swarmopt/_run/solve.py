@@ -104,6 +104,7 @@ def _drive(loop: Loop, saver: Saver | None, signals: SignalGuard) -> None:
                 saver.save()
             (saver or loop).advance()
         loop.ledger.require_a_success(is_over=loop.stop != "interrupt")
+        loop.conclude()
     except BaseException as error:
         loop.stop = "interrupt" if isinstance(error, KeyboardInterrupt) else "error"
         if not loop.is_intact or team.has_failed:

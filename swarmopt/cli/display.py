@@ -113,20 +113,11 @@ def _fit_text(fit: Fit) -> str:
 
 
 def _model_text(fit: ModelFit) -> str:
-    rows = [["", " value", "standard error"]]
-    for name, value in fit.parameters.items():
-        error = fit.standard_errors[name]
-        rows.append(
-            [name, f"{value: .10g}", f"{error:.4g}" if error < math.inf else "undetermined"]
-        )
     dropped = f"; dropped {fit.dropped_rows} with a missing value" * bool(fit.dropped_rows)
-    quality = [
-        ["read", f"{fit.rows} rows{dropped}"],
-        ["sum of squares", f"{fit.sum_of_squares:.10g}"],
-        ["residual SD", f"{fit.residual_sd:.6g}"],
-    ]
-    ending = columns([*quality, *_ending(fit.result)])
-    return f"{fit.target} = {fit.model}\n{columns(rows)}\n\n{ending}"
+    facts = [["read", f"{fit.rows} rows{dropped}"], ["residual SD", f"{fit.residual_sd:.6g}"]]
+    facts += [["predictions", fit.result["predictions"]]] if "predictions" in fit.result else []
+    ending = columns([*facts, *(row for row in _ending(fit.result) if row[0] != "no success")])
+    return f"{fit._equation}\n{fit.result.report()}\n\n{ending}"
 
 
 def _quality(fit: Fit) -> list[list[str]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -62,6 +63,19 @@ def _picking(index: int) -> Callable[[terms.Scope], Array]:
 
 def _giving(cells: Array) -> Callable[[terms.Scope], Array]:
     return lambda _: cells[None]
+
+
+def left_side(text: str) -> tuple[str | None, str]:
+    """Return the name before the ``=`` of the last formula, if any, and the text without them.
+
+    >>> left_side("k = 1/tau; y = exp(-k*t)")
+    ('y', 'k = 1/tau;     exp(-k*t)')
+    """
+    if not (
+        found := isinstance(text, str) and re.search(r"(?:^|;)(\s*(\w+)\s*=)(?!=)[^;]*$", text)
+    ):
+        return None, text
+    return found[2], text[: found.start(1)] + " " * len(found[1]) + text[found.end(1) :]
 
 
 def free_names(text: str) -> list[str]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import ast
 import functools
+import importlib
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -46,6 +47,15 @@ def _test(compare: Operation) -> Operation:
     return lambda a, b: np.where(compare(a, b), filled(1, a), filled(0, a))
 
 
+def _special(name: str) -> Operation:
+    def function(v: Array) -> Any:
+        if v.dtype.hasobject:
+            return np.frompyfunc(getattr(importlib.import_module("gmpy2"), name), 1, 1)(v)
+        return getattr(importlib.import_module("scipy.special"), name)(v)
+
+    return function
+
+
 def _dot(a: Array, b: Array) -> Any:
     return _total(a * b)
 
@@ -56,6 +66,7 @@ ELEMENTWISE: dict[str, tuple[Operation, int]] = {
         for name in math.__all__
         if isinstance(getattr(np, name, None), np.ufunc) and not name.startswith("is")
     },
+    **{name: (_special(name), 1) for name in ("erf", "erfc")},
     "where": (lambda test, yes, no: np.where(test != 0, yes, no), 3),
 }
 """Each function with its number of arguments."""

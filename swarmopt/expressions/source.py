@@ -27,6 +27,8 @@ _SPELLINGS = {
     "\N{GREATER-THAN OR EQUAL TO}": ">=",
 }
 _PLAIN = re.compile(r"[A-Za-z0-9_ +\-*/%@()\[\],:;.<>=!]")
+# Python's keywords that scientists use as names.
+_NAMES = re.compile(r"\b(lambda|yield)\b")
 _SHOWN_AROUND = 35
 
 
@@ -87,7 +89,7 @@ class Source:
     def _parse(self) -> list[ast.stmt]:
         try:
             with warnings.catch_warnings(action="ignore"):
-                statements = ast.parse(self._code).body
+                statements = ast.parse(_NAMES.sub(lambda word: word[0].upper(), self._code)).body
         except SyntaxError as error:
             offset = min((error.offset or len(self._code) + 1) - 1, len(self._code))
             problem = error.msg.partition(". ")[0].partition(";")[0]
@@ -99,6 +101,9 @@ class Source:
             raise ExpressionError(problem, self.text, 0) from None
         if not statements:
             raise ExpressionError("the expression is empty", self.text, 0)
+        for each in (each for statement in statements for each in ast.walk(statement)):
+            if isinstance(each, ast.Name):
+                each.id = self.spelling(each)
         level: list[ast.AST] = list(statements)
         for _ in range(MAX_DEPTH + 1):
             level = [child for node in level for child in _operands(node)]

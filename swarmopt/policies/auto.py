@@ -28,7 +28,6 @@ from swarmopt.strategies import (
     Restarts,
     SurrogateSearch,
 )
-from swarmopt.strategies._descent.descent import uses_residuals
 from swarmopt.strategies._portfolio.logarithmic import spans_decades
 from swarmopt.strategies.portfolio import start_portfolio
 
@@ -51,7 +50,6 @@ class Facts(NamedTuple):
     noisy: bool = False
     guess: bool = False
     gradient: bool = False
-    residuals: bool = False
     swarm_settings: bool = False
     """Whether the user chose a topology or a boundary rule, which only the swarm would use."""
     boxed_decades: bool = False
@@ -75,7 +73,6 @@ class Facts(NamedTuple):
             noisy=context.is_noisy,
             guess=len(space.starts) > 0,
             gradient=context.functions.gradient is not None,
-            residuals=uses_residuals(context),
             swarm_settings=settings.topology is not None or settings.boundary is not None,
             boxed_decades=bool((decades & space.boxed).any()),
             open_decades=bool((decades & ~space.boxed).any()),
@@ -90,8 +87,8 @@ def plan(facts: Facts) -> Portfolio:
     decades = facts.boxed_decades or facts.open_decades
     is_large = dim > _FEW_VARIABLES and budget < _CORRELATION_COST * dim**2
 
-    # A descent that gets slopes or residuals learns more from a call than a model does.
-    if dim <= _MOST_MODELLED and not (facts.gradient or facts.residuals):
+    # A descent that gets slopes learns more from a call than a model does.
+    if dim <= _MOST_MODELLED and not facts.gradient:
         if budget <= _TINY_BUDGET * dim:
             parts["model"] = SurrogateSearch(), 1.0
         elif budget <= _SMALL_BUDGET * dim and not facts.guess:
@@ -105,7 +102,6 @@ def plan(facts: Facts) -> Portfolio:
     # Many small starts find the right integers sooner than a few large ones.
     cmaes = CMAES(population_factor="budget", diagonal=is_large or None)
     cmaes, growth = (CMAES(), 1.3) if facts.integers and not facts.noisy else (cmaes, 2.5)
-    share = 0.1 if facts.residuals else 1.0
     on_logs = facts.boxed_decades and not facts.constrained
     populations = {
         "cmaes": Restarts(
@@ -116,19 +112,19 @@ def plan(facts: Facts) -> Portfolio:
     order = (
         ["swarm", "cmaes"] if facts.swarm_settings else ["cmaes"] + ["swarm"] * (not facts.noisy)
     )
-    parts |= {name: (populations[name], share) for name in order}
+    parts |= {name: (populations[name], 1.0) for name in order}
 
     if facts.reals and not (facts.noisy or is_large):
         # Where descents alone can solve a problem, they get most of the budget.
-        share = 4.0 if facts.constrained or facts.residuals or decades else 0.5
+        share = 4.0 if facts.constrained or decades else 0.5
         fresh = refine or LocalRefinement(step=0.3)
-        if facts.residuals or (decades and not facts.constrained):
+        if decades and not facts.constrained:
             fresh = LocalRefinement(step=0.1, screening="sample")
         parts["multistart"] = Restarts(fresh, logarithmic=decades and not facts.constrained), share
-        if facts.constrained or facts.residuals or facts.integers or decades:
+        if facts.constrained or facts.integers or decades:
             nearby = LocalRefinement(step=0.05)
             parts["basin_hopping"] = Restarts(nearby, redraw=3, logarithmic=on_logs), share
-        if facts.constrained or facts.residuals or facts.boxed_decades:
+        if facts.constrained or facts.boxed_decades:
             varied = LocalRefinement(step=0.05, screening="variations")
             logarithmic = decades and not facts.constrained
             parts["variations"] = Restarts(varied, redraw=0, logarithmic=logarithmic), share

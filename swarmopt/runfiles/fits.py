@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from swarmopt import PSO, tables
+from swarmopt.expressions.model import left_side
 from swarmopt.runfiles import memory, models
 from swarmopt.runfiles.engines import launched_rank
 from swarmopt.runfiles.settings import Settings
@@ -18,42 +19,53 @@ _READING = ("delimiter", "decimal", "encoding", "header", "quote", "keep_rows", 
 
 
 def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit | tables.ModelFit:
-    """Fit the model. Whatever is wrong with either table shows before the search begins."""
-    settings.require("data", "target")
+    """Fit the model, and write any predictions."""
+    named = left_side(settings.get("model") or "")[0]
+    settings.require("data", *["target"] * (named is None))
+    target: str = settings.get("target") or named or ""
+    fit: tables.Fit | tables.ModelFit
     with settings.blame():
         models.require_one_kind(settings)
         output = _predictions_path(settings)
-        names = [settings.get("target"), *words_in(settings.get("model") or "")]
+        names = [target, *words_in(settings.get("model") or "")]
         names += [*map(str, settings.items("features")), settings.get("sigma") or ""]
         table = _read(settings, "data", names)
-        others = [name for name in table.columns if key_of(name) != key_of(names[0])]
+        others = [name for name in table.columns if key_of(name) != key_of(target)]
         other = _read(settings, "predict", others) if output else None
         if other is not None:
-            other = other._numbered_like(table, settings.get("target"))
+            other = other._numbered_like(table, target)
         memory.require_room(settings.get("n_particles"), len(table.columns))
         if "model" in settings:
-            return models.run_model_fit(settings, table, watchers)
-        sitting = Sitting(settings, watchers)
-        with sitting.optimizer(PSO, without=("target",)) as optimizer:
-            fit = tables.fit(
-                table,
-                settings.get("target"),
-                features=_columns(settings, "features", table) or None,
-                ignore=_columns(settings, "ignore", table),
-                categorical=_columns(settings, "categorical", table),
-                predict=other,
-                optimizer=optimizer,
-                **settings.given(["l2", "missing", "test_share"]) | sitting.options,
-            )
+            fit = models.run_model_fit(settings, table, target, watchers)
+        else:
+            fit = _run_classifier(settings, table, other, watchers)
+        if output and other and launched_rank() == 0:
+            write_predictions(output, fit, other)
+            fit.result["predictions"] = str(output)
+    return fit
+
+
+def _run_classifier(
+    settings: Settings, table: tables.Table, other: tables.Table | None, watchers: list[Any]
+) -> tables.Fit:
+    sitting = Sitting(settings, watchers)
+    with sitting.optimizer(PSO, without=("target",)) as optimizer:
+        fit = tables.fit(
+            table,
+            settings.get("target"),
+            features=_columns(settings, "features", table) or None,
+            ignore=_columns(settings, "ignore", table),
+            categorical=_columns(settings, "categorical", table),
+            predict=other,
+            optimizer=optimizer,
+            **settings.given(["l2", "missing", "test_share"]) | sitting.options,
+        )
     sitting.conclude(fit.result)
-    if output and other and launched_rank() == 0:
-        write_predictions(output, fit, other)
-        fit.result["predictions"] = str(output)
     return fit
 
 
 def _read(settings: Settings, key: str, names: list[str]) -> tables.Table:
-    reading = settings.given(_READING)
+    reading = settings.given([*_READING, *["sheet"] * (key == "data")])
     if "missing_values" in settings:
         reading["missing_values"] = settings.items("missing_values")
     return tables.read_table(settings.get(key), names=names, **reading)

@@ -13,16 +13,8 @@ from swarmopt.runfiles.engines import launched_rank
 from swarmopt.runfiles.settings import Settings
 from swarmopt.runfiles.sitting import Sitting
 
-_OWN_KEYS = ("guess", "limits", "sigma", "plot")
-_CLASSIFIERS_KEYS = (
-    "features",
-    "ignore",
-    "categorical",
-    "l2",
-    "test_share",
-    "predict",
-    "precision",
-)
+_OWN_KEYS = ("guess", "limits", "sigma", "absolute_sigma", "plot")
+_CLASSIFIERS_KEYS = ("features", "ignore", "categorical", "l2", "test_share", "precision")
 
 
 def require_one_kind(settings: Settings) -> None:
@@ -33,7 +25,9 @@ def require_one_kind(settings: Settings) -> None:
             raise ValueError(f"{key}: has no use {'with' if has_model else 'without'} a 'model'")
 
 
-def run_model_fit(settings: Settings, table: tables.Table, watchers: list[Any]) -> tables.ModelFit:
+def run_model_fit(
+    settings: Settings, table: tables.Table, target: str, watchers: list[Any]
+) -> tables.ModelFit:
     """Fit the formula, and draw it if that is asked for."""
     if picture := settings.get("plot"):
         canvas.require_format(picture)
@@ -48,11 +42,11 @@ def run_model_fit(settings: Settings, table: tables.Table, watchers: list[Any]) 
         }
         fit = tables.fit_model(
             table,
-            settings.get("target"),
+            target,
             settings.get("model"),
             guess=_by_name(settings, "guess", "NAME=VALUE"),
             limits=_by_name(settings, "limits", "NAME=LOW,HIGH"),
-            **settings.given(["sigma", "missing"]) | chosen | sitting.options,
+            **settings.given(["sigma", "absolute_sigma", "missing"]) | chosen | sitting.options,
         )
     sitting.conclude(fit.result)
     if picture and launched_rank() == 0:

@@ -66,21 +66,21 @@ _WATCHING = (
     Key("hours", "list[str]", "Run only in these hours, such as 20:00-06:00; else save and stop."),
 )
 _FIT = (
-    Key("data", "Path", "A CSV file."),
+    Key("data", "Path", "A CSV file, or a workbook such as .xlsx or .ods."),
+    Key("sheet", "str", "The workbook's sheet; by default the first that has the target."),
     Key("target", "str", "The column to predict."),
-    Key("model", "str", "A formula to fit, such as 'a*exp(-b*x) + c'; else it is a classifier."),
-    Key(
-        "guess", "list[str]", "A first value for a parameter of the model: NAME=VALUE (default 1)."
-    ),
+    Key("model", "str", "A formula such as 'y = a*exp(-b*x) + c'; without one, a classifier."),
+    Key("guess", "list[str]", "A first value for a parameter of the model: NAME=VALUE."),
     Key("limits", "list[str]", "The range of a parameter of the model: NAME=LOW,HIGH."),
     Key("sigma", "str", "The column of the target's standard deviations, to weight the rows."),
+    Key("absolute_sigma", "bool", "Take sigma at its word; else errors follow the scatter."),
     Key("plot", "Path", "Draw the data, the model's curve and the residuals in this file."),
     Key("features", "list[str]", "A column to predict it from; by default all the others."),
     Key("ignore", "list[str]", "A column to leave out."),
     Key("categorical", "list[str]", "A column to encode as labels, even if it holds numbers."),
     Key("missing", "Literal['error', 'drop', 'fill']", "Refuse a blank, drop its row, or fill it."),
     Key("test_share", "float", "Hold out this share of the rows, such as 0.2, and score on them."),
-    Key("predict", "Path", "Predict the target for the rows of this CSV file."),
+    Key("predict", "Path", "Predict the target for the rows of this table."),
     Key("predictions", "Path", "Where to write them; by default beside that file."),
     Key("l2", "float", "The penalty on the coefficients of the standardised columns (default 1)."),
     Key("delimiter", "str", "The character between cells, or 'tab'; by default worked out."),

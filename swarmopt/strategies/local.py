@@ -16,7 +16,7 @@ from swarmopt._run.search import Probes, Search, SearchSpace, of_run
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import Script, ScriptedSearch
 from swarmopt.strategies._descent.coroutine import as_script
-from swarmopt.strategies._descent.descent import Descent, uses_residuals
+from swarmopt.strategies._descent.descent import Descent
 from swarmopt.strategies._descent.solver_call import Solver
 from swarmopt.strategies._traits import Builtin, Traits
 
@@ -28,8 +28,7 @@ class LocalRefinement(Builtin):
     """A quasi-Newton descent by SciPy, inside the bounds, the constraints and the budget.
 
     It uses ``jac`` if there is one, and else finite differences, evaluated as one batch, whose
-    steps adapt to the objective's digits. Integer variables are held fixed. In ``least_squares``
-    the solver is SciPy's trust-region one, which sees the residuals.
+    steps adapt to the objective's digits. Integer variables are held fixed.
 
     Parameters
     ----------
@@ -83,9 +82,7 @@ class LocalRefinement(Builtin):
 class _Search(ScriptedSearch):
     def __init__(self, part: LocalRefinement, space: SearchSpace, rng: np.random.Generator) -> None:
         self._has_gradient = space.context.functions.gradient is not None
-        objective = space.context.functions.objective.function
-        loss = objective.loss if uses_residuals(space.context) else {}
-        solver = Solver(part.method, part.step, loss)
+        solver = Solver(part.method, part.step)
         # The solver's thread must not hold the search, or a dropped run would never be collected.
         varies_by = rng if part.screening == "variations" else None
         self._descent = Descent(solver, space, self._has_gradient, varies_by)

@@ -9,12 +9,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import scipy.special
 
 from swarmopt._core import checks
 from swarmopt._fitting.curve_fit import default_start
-from swarmopt._fitting.least_squares import least_squares
-from swarmopt._run.result import Result
-from swarmopt.expressions.model import Curve, Model, free_names
+from swarmopt._fitting.data import ranges
+from swarmopt._fitting.least_squares import Observations, fit
+from swarmopt._fitting.result import FitResult, explained
+from swarmopt.expressions.model import Curve, Model, free_names, left_side
 from swarmopt.expressions.source import ExpressionError
 from swarmopt.protocols import Array
 from swarmopt.tables.spellings import columns_among, listed, spelled
@@ -38,7 +40,7 @@ class ModelFit:
     residual_sd
         The root of that sum per degree of freedom.
     result
-        That of ``least_squares``.
+        That of ``least_squares``. Its ``report()`` has the parameters' names and R-squared.
     rows, dropped_rows
         How many were read, and how many dropped for a missing value.
 
@@ -58,17 +60,34 @@ class ModelFit:
     standard_errors: dict[str, float]
     sum_of_squares: float
     residual_sd: float
-    result: Result
+    result: FitResult
     rows: int
     dropped_rows: int
     _model: Model = field(repr=False)
     _data: dict[str, Array] = field(repr=False)
+    _sigma: str | None = field(default=None, repr=False)
 
     def predict(self, columns: Table | Mapping[str, Any]) -> Array:
         """Return the curve at the rows of a table, or at numbers given by column name."""
         read = columns.numbers if isinstance(columns, Table) else columns.__getitem__
         cells = {name: np.ravel(read(name)).astype(float) for name in self._model.columns.values()}
         return self._model.on(cells)(self.result.x)
+
+    @property
+    def _equation(self) -> str:
+        return self.model if left_side(self.model)[0] else f"{self.target} = {self.model}"
+
+    @np.errstate(all="ignore")
+    def _margin(self, cells: Mapping[str, Array]) -> Array:
+        """Return half the width of the curve's 95% confidence band, from its slopes."""
+        curve, result = self._model.on(cells), self.result
+        errors, free = result["x_error"], np.flatnonzero(result["x_error"])
+        steps = np.diag(np.fmax(1e-3 * errors, 1e-12 * np.abs(result.x)))[free]
+        slopes = [(curve(result.x + h) - curve(result.x - h)) / (2 * h.sum()) for h in steps]
+        rows = np.reshape(slopes, (len(free), len(curve(result.x))))
+        variances = (rows * (result["covariance"][np.ix_(free, free)] @ rows)).sum(axis=0)
+        freedom = np.inf if vars(result)["is_absolute"] else len(result.fun) - len(free)
+        return np.asarray(scipy.special.stdtrit(min(freedom, 1e9), 0.975) * np.sqrt(variances))
 
 
 def fit_model(
@@ -79,6 +98,7 @@ def fit_model(
     guess: Mapping[str, float] | None = None,
     limits: Mapping[str, tuple[float, float]] | None = None,
     sigma: str | None = None,
+    absolute_sigma: bool = False,
     missing: str = "error",
     **settings: Any,
 ) -> ModelFit:
@@ -91,11 +111,14 @@ def fit_model(
     target : str
         The column to predict.
     model : str
-        An expression, such as ``"a*exp(-b*t) + c"``. Names that are not columns are parameters.
+        An expression, such as ``"a*exp(-b*t) + c"``, which may begin with ``y =``. Names that are
+        not columns are parameters.
     guess, limits : dict, optional
-        A first value, and a pair ``(low, high)``, for any of the parameters. By default 1.
+        A first value, and a pair ``(low, high)``, for any of the parameters.
     sigma : str, optional
         A column of the target's standard deviations, by which the rows are weighted.
+    absolute_sigma : bool
+        Take ``sigma`` at its word. Otherwise the errors are scaled to the scatter around the curve.
     missing : {"error", "drop"}
         Refuse a missing number, or drop its row.
     **settings
@@ -117,9 +140,14 @@ def fit_model(
     9.81
     """
     checks.one_of("missing", missing, ("error", "drop"))
+    if absolute_sigma and not sigma:
+        raise ValueError("absolute_sigma: has no use without a column for 'sigma'")
     table = table._headed_by([target, *words_in(model), sigma or ""])
     target, sigma = table.name(target), sigma and table.name(sigma)
-    formula = _read_model(model, table, [target, sigma or "", *(guess or ()), *(limits or ())])
+    named, right_side = left_side(model)
+    if named in {spelled(name) for name in table.columns if name != target}:
+        raise ValueError(f"model: got {model!r}; its left side must be the target {target!r}")
+    formula = _read_model(right_side, table, [target, sigma or "", *(guess or ()), *(limits or ())])
     if target in formula.columns.values():
         raise ValueError(f"model: got {model!r}; must not use the target {target!r}")
     start, walls = _read_start(formula.parameters, guess or {}, limits or {})
@@ -131,7 +159,14 @@ def fit_model(
             f"({', '.join(formula.parameters)}); there must be at least as many rows"
         )
     misfit = _Misfit(formula.on(data), data[target], data[sigma] if sigma else 1.0)
-    result = least_squares(misfit, start, bounds=walls, **settings)
+    spans = ranges([data[name] for name in formula.columns.values()])
+    result = fit(
+        misfit, start, walls, Observations(count, spans, bool(guess), absolute_sigma), **settings
+    )
+    r_squared = (
+        explained(result.fun * misfit.sigma, data[target]) if result.cost < math.inf else None
+    )
+    vars(result).update(names=formula.parameters, r_squared=r_squared)
     squares = float(result.fun @ result.fun)
     return ModelFit(
         model,
@@ -145,6 +180,7 @@ def fit_model(
         len(table) - count,
         formula,
         data,
+        sigma or None,
     )
 
 

@@ -16,7 +16,7 @@ from swarmopt._core.encodings import marked_encoding, wide_encoding
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _CONTROLS = "".join(map(chr, range(1, 9)))
 _INVISIBLE = "\0\x1a\ufeff\u200b\u200e\u200f\u2060"
@@ -78,7 +78,7 @@ def read_pieces(path: PathLike, encoding: str | None = None) -> Iterator[str]:
 
 def _decode(path: PathLike, encoding: str | None) -> Iterator[str]:
     data = Path(path).read_bytes()
-    if data.startswith(_WORKBOOKS):
+    if data.startswith(WORKBOOKS):
         raise ValueError(f"{path}: is a workbook or an archive, not text; save it as CSV")
     known = marked_encoding(data) or encoding or wide_encoding(data)
     errors = "strict" if known else "surrogateescape"

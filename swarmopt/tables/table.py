@@ -12,6 +12,7 @@ import numpy as np
 
 from swarmopt._core import checks
 from swarmopt.protocols import Array
+from swarmopt.tables import workbooks
 from swarmopt.tables.column import Column, Reading
 from swarmopt.tables.decoding import PathLike, fold, read_pieces
 from swarmopt.tables.header import find_named, key_of
@@ -150,8 +151,11 @@ def read_table(
     missing_values: Collection[str] | None = None,
     exact_labels: bool = False,
     names: Sequence[str] = (),
+    sheet: str | None = None,
 ) -> Table:
-    """Read a CSV file. What is not given is worked out from the file.
+    """Read a CSV file, or with the ``workbooks`` extra an .xlsx, .ods or .xls file.
+
+    What is not given is worked out from the file.
 
     Parameters
     ----------
@@ -175,6 +179,8 @@ def read_table(
         Keep labels apart that differ only in case, or as 1.1 and 1.10.
     names : sequence of str, optional
         Names of columns, the surest first. The line that holds them is the header.
+    sheet : str, optional
+        A workbook's sheet. By default it is the first that holds the first of the names.
 
     Returns
     -------
@@ -200,7 +206,7 @@ def read_table(
         missing_values = set(map(str, [missing_values] if is_one else missing_values))
     options = delimiter, enclosing, _header_line(header), keep_rows
     read = functools.partial(
-        _read, path, encoding, options, (decimal, missing_values, exact_labels)
+        _read, path, encoding, sheet, options, (decimal, missing_values, exact_labels)
     )
     table = read([names] if isinstance(names, str) else names)
     table._read_again = read if header is None and not names else None
@@ -208,13 +214,19 @@ def read_table(
 
 
 def _read(
-    path: PathLike, encoding: str | None, options: Any, reading: Any, names: Sequence[str]
+    path: PathLike, encoding: Any, sheet: Any, options: Any, reading: Any, names: Sequence[str]
 ) -> Table:
     delimiter, quote, header, keep_rows = options
-    layout = Layout(
-        read_pieces(path, encoding), str(path), delimiter, quote, header, keep_rows, names
-    )
-    return Table(str(path), layout, *reading)
+    source, pieces = str(path), read_pieces(path, encoding)
+    if workbooks.is_workbook(path):
+        title, text = workbooks.read_sheet(path, sheet, names)
+        source, pieces, delimiter, quote = f"{path}, sheet {title!r}", iter([text]), ",", '"'
+        # Its real numbers are written with a point, whatever those in text cells have.
+        reading = "." if reading[0] in (None, ".") else "any", *reading[1:]
+    elif sheet is not None:
+        raise ValueError(f"sheet: got {sheet!r}; {path} is no workbook")
+    layout = Layout(pieces, source, delimiter, quote, header, keep_rows, names)
+    return Table(source, layout, *reading)
 
 
 def _header_line(header: Any) -> int | None:

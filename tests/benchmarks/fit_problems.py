@@ -14,6 +14,7 @@ class Fit(NamedTuple):
     start: np.ndarray
     solution: np.ndarray
     least: float
+    x: np.ndarray
     errors: np.ndarray | None = None
 
     def squares(self, parameters):
@@ -47,9 +48,9 @@ def read_nist(path):
     columns = dict(zip(header.split(), np.loadtxt(rows).T, strict=True))
     formula = " ".join(f"{right} - {left}".replace("[", "(").replace("]", ")").split())
     least = float(re.search(r"Residual Sum of Squares:\s*(\S+)", text)[1])
-    return Fit(
-        Path(path).stem, model(formula, columns), table[:, 0], table[:, 2], least, table[:, 3]
-    )
+    x = np.array([column for name, column in columns.items() if name != "y"])
+    start, _, solution, errors = table.T
+    return Fit(Path(path).stem, model(formula, columns), start, solution, least, x, errors)
 
 
 CUBICS = "(b1 + b2*x + b3*x**2 + b4*x**3) / (1 + b5*x + b6*x**2 + b7*x**3)"
@@ -86,6 +87,14 @@ MADE_UP = {
     "inverse square": ("b1*(1-(1+b2*x/2)**-2)", (77, 760, 14), 0.08, [500, 1e-4], [338, 3.9e-4]),
     "hyperbola": ("b1*b2*x/(1+b2*x)", (77, 760, 14), 0.07, [500, 1e-4], [437, 3e-4]),
     "damped": ("exp(-b1*x)/(b2+b3*x)", (0.5, 6, 54), 3.2, [0.1, 0.01, 0.02], [0.17, 5.2e-3, 0.012]),
+    "ringing": ("b1*exp(-b2*x)*cos(b3*x+b4) + b5", (0, 4, 80), 0.05, [1, 1, 3, 1, 1],
+                [2, 0.5, 19, 0.7, 0.3]),
+    "narrow peak": ("b1*exp(-(x-b2)**2/(2*b3**2)) + b4", (400, 700, 151), 0.05, [1, 450, 3, 1],
+                    [5, 612, 4, 1]),
+    "two lines": ("b1/(1+((x-b2)/b3)**2) + b4/(1+((x-b5)/b6)**2)", (1e9, 2e9, 200), 2e-8,
+                  [1e-6, 1.2e9, 1e7, 1e-6, 1.3e9, 1e7], [1e-6, 1.31e9, 2e7, 4e-7, 1.74e9, 3e7]),
+    "dose and response": ("b1 + (b2-b1)/(1+(x/b3)**b4)", (1e-8, 2e-6, 30), 2, [1, 1, 1, 1],
+                          [8, 97, 4e-7, 2.2]),
 }  # fmt: skip
 
 
@@ -98,4 +107,4 @@ def make_up(name, seed=0):
     residuals = model(f"{formula} - y", {"x": x, "y": y})
     tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
     best = scipy.optimize.least_squares(residuals, truth, "cs", x_scale=np.abs(truth), **tight)
-    return Fit(name, residuals, np.array(start, dtype=float), best.x, 2 * best.cost)
+    return Fit(name, residuals, np.array(start, dtype=float), best.x, 2 * best.cost, x)

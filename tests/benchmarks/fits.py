@@ -1,12 +1,15 @@
-"""Curve fits: Auto on the sum of squares, and least_squares on the residuals, beside SciPy.
+"""Curve fits: least_squares, and Auto on the sum of squares, beside SciPy.
 
-A run succeeds when it comes within 1e-6 of the least sum of squares, relatively, in 2,000 calls
-per parameter. It begins at the file's first start, or in a box of six decades per parameter.
+A run succeeds when it comes within 1e-6 of the least sum of squares, relatively. It begins at the
+file's first start, in a box of six decades per parameter, or as curve_fit with no guess. With the
+defaults a run stops by itself, and all its calls count. The others may make 2,000 calls per
+parameter, and those until the success count.
 """
 
 import argparse
 import contextlib
 import itertools
+import time
 import warnings
 from pathlib import Path
 
@@ -25,10 +28,13 @@ class Meter:
     def __init__(self, fit):
         self.fit, self.calls, self.budget, self.solved = fit, 0, 2000 * len(fit.start), False
 
+    def note(self, residuals):
+        self.solved = residuals @ residuals <= self.fit.least * (1 + 1e-6)
+
     def residuals(self, parameters):
         residuals = self.fit.residuals(parameters)
         self.calls += 1
-        self.solved = residuals @ residuals <= self.fit.least * (1 + 1e-6)
+        self.note(residuals)
         if self.solved or self.calls == self.budget:
             raise Spent
         return residuals
@@ -37,21 +43,44 @@ class Meter:
         return np.sum(self.residuals(parameters) ** 2)
 
 
+def fitted(library, residuals, fit, x0, box, **settings):
+    """Return the residuals and the number of calls."""
+    if x0 is not None or box is not None:
+        bounds = (-np.inf, np.inf) if box is None else box
+        found = library.least_squares(residuals, x0, bounds=bounds, **settings)
+        return found.fun, found.nfev
+    count, zeros = len(fit.start), np.zeros(fit.x.shape[-1])
+    if library is scipy.optimize:
+        settings = {"p0": np.ones(count), "maxfev": settings["max_nfev"]}
+    else:
+        settings["bounds"] = [-np.inf] * count, np.inf
+    found = library.curve_fit(
+        lambda _, *p: residuals(p), fit.x, zeros, full_output=True, **settings
+    )
+    return found[2]["fvec"], found[2]["nfev"]
+
+
+def defaults(meter, x0, box, seed):
+    residuals, meter.calls = fitted(swarmopt, meter.fit.residuals, meter.fit, x0, box, rng=seed)
+    meter.note(residuals)
+
+
+def budget(meter, x0, box, seed):
+    fitted(swarmopt, meter.residuals, meter.fit, x0, box, max_nfev=meter.budget, tol=0, rng=seed)
+
+
 def auto(meter, x0, box, seed):
+    x0 = np.ones(len(meter.fit.start)) if x0 is None and box is None else x0
     bounds = None if box is None else box.T
     swarmopt.PSO(maxfev=meter.budget, rng=seed).optimize(meter.squares, x0, bounds=bounds)
-
-
-def ours(meter, x0, box, seed):
-    bounds = (-np.inf, np.inf) if box is None else box
-    swarmopt.least_squares(meter.residuals, x0, bounds=bounds, max_nfev=meter.budget, rng=seed)
 
 
 def scipys(meter, x0, box, seed):
     """In a box it works on the logarithms, and is restarted at random."""
     if box is None:
         tight = dict.fromkeys(("ftol", "xtol", "gtol"), 1e-15)
-        scipy.optimize.least_squares(meter.residuals, x0, max_nfev=meter.budget, **tight)
+        with contextlib.suppress(RuntimeError):
+            fitted(scipy.optimize, meter.residuals, meter.fit, x0, box, max_nfev=10**5, **tight)
         return
     rng, signs, logs = np.random.default_rng(seed), np.sign(box[0]), np.sort(np.log(abs(box)), 0)
     while True:
@@ -61,41 +90,33 @@ def scipys(meter, x0, box, seed):
             )
 
 
-SOLVERS = {"Auto": auto, "least_squares": ours, "SciPy": scipys}
+SOLVERS = {"defaults": defaults, "budget": budget, "Auto": auto, "SciPy": scipys}
+PLACES = ["start", "wide", "none"]
 
 
-def calls_needed(solver, fit, is_wide, seed):
+def outcome(solver, fit, place, seed):
     meter = Meter(fit)
-    where = (None, fit.wide_box(np.random.default_rng([seed, 1]))) if is_wide else (fit.start, None)
+    box = fit.wide_box(np.random.default_rng([seed, 1])) if place == "wide" else None
     with contextlib.suppress(Spent), warnings.catch_warnings(action="ignore"):
-        SOLVERS[solver](meter, *where, seed)
-    return meter.calls if meter.solved else np.inf
+        SOLVERS[solver](meter, fit.start if place == "start" else None, box, seed)
+    return meter.solved, meter.calls
 
 
 def compare(title, fits, options):
     for solver, place in itertools.product(options.only, options.places):
-        calls = np.array(
-            [[calls_needed(solver, f, place == "wide", s) for s in options.seeds] for f in fits]
-        )
-        solved = calls < np.inf
-        missed = [
-            f"{f.name} ({(~row).sum()})"
-            for f, row in zip(fits, solved, strict=True)
-            if not row.all()
-        ]
+        runs = np.array([[outcome(solver, f, place, s) for s in options.seeds] for f in fits])
+        solved, calls = runs[..., 0] > 0, runs[..., 1]
+        pairs = zip(fits, solved, strict=True)
+        missed = [f"{fit.name} ({(~row).sum()})" for fit, row in pairs if not row.all()]
+        counted = calls if solver == "defaults" else calls[solved]
         print(
-            f"{title}, {solver}, {place}: {solved.sum()} of {solved.size}, in a median of "
-            f"{np.median(calls[solved]):.0f} calls; missed: {', '.join(missed) or 'none'}",
+            f"{title}, {solver}, {place}: {solved.sum() / len(options.seeds):.1f} of {len(fits)}, "
+            f"in a median of {np.median(counted):.0f} calls; missed: {', '.join(missed) or 'none'}",
             flush=True,
         )
         if options.verbose:
-            print(
-                "  per parameter:",
-                *(
-                    f"{f.name} {np.round(row / len(f.start))}"
-                    for f, row in zip(fits, calls, strict=True)
-                ),
-            )
+            signed = zip(fits, np.where(solved, calls, -calls), strict=True)
+            print("  ", *(f"{fit.name} {row}" for fit, row in signed))
 
 
 def standard_errors(fits):
@@ -107,11 +128,30 @@ def standard_errors(fits):
         print(f"{fit.name}: {-np.log10(error):.1f} digits, {found.nfev} calls", flush=True)
 
 
+def easy_fit():
+    """Print the calls and the time of a decay with 100 points and no guess, beside SciPy's."""
+    t = np.linspace(0, 4, 100)
+    y = 2.5 * np.exp(-1.3 * t) + 0.5 + np.random.default_rng(0).normal(0, 0.05, 100)
+    calls, ratios = [], []
+
+    def decay(t, a, b, c):
+        return a * np.exp(-b * t) + c
+
+    for seed in range(30):
+        first = time.process_time()
+        calls.append(swarmopt.curve_fit(decay, t, y, rng=seed, full_output=True)[2]["nfev"])
+        second = time.process_time()
+        for _ in range(20):
+            scipy.optimize.curve_fit(decay, t, y)
+        ratios.append(20 * (second - first) / (time.process_time() - second))
+    print(f"A decay: {np.median(calls):.0f} calls, {np.median(ratios):.0f} times SciPy's time")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", help="of NIST's nonlinear regression files")
+    parser.add_argument("folder", type=Path, nargs="?", help="of NIST's files, to use in its place")
     parser.add_argument("--only", nargs="*", choices=SOLVERS, default=list(SOLVERS))
-    parser.add_argument("--places", nargs="+", choices=["start", "wide"], default=["start", "wide"])
+    parser.add_argument("--places", nargs="+", choices=PLACES, default=PLACES)
     parser.add_argument("--seeds", type=int, nargs="+", default=[10, 11, 12])
     parser.add_argument("--errors", action="store_true", help="check the standard errors too")
     parser.add_argument("--verbose", action="store_true", help="print each run's calls")
@@ -121,4 +161,6 @@ if __name__ == "__main__":
         compare("NIST", files, options)
         if options.errors:
             standard_errors(files)
-    compare("Made up", [make_up(name) for name in MADE_UP], options)
+    else:
+        compare("Made up", [make_up(name) for name in MADE_UP], options)
+        easy_fit()

@@ -9,7 +9,7 @@ from scipy.optimize import OptimizeWarning
 
 import swarmopt
 from swarmopt import curve_fit, least_squares
-from swarmopt.policies import LBest, LocalRefinement, Restarts
+from swarmopt.policies import LBest
 from tests.benchmarks.fit_problems import make_up
 
 T = np.linspace(0, 4, 30)
@@ -97,18 +97,6 @@ def test_the_jacobian_of_a_narrow_peak_far_from_zero_is_exact():
     np.testing.assert_allclose(result.jac, exact, atol=1e-7)
 
 
-def test_an_idle_peak_is_moved_to_where_the_residuals_need_it():
-    def peaks(p):
-        return np.exp(-(((T - p[0]) / 0.1) ** 2)) + p[1] * np.exp(-(((T - p[2]) / p[3]) ** 2))
-
-    pursuit = Restarts(LocalRefinement(screening="variations"), redraw=0, logarithmic=True)
-    settings = {"policy": pursuit, "n_particles": 1, "target": 1e-12, "max_nfev": 2000, "rng": 0}
-    y = peaks([1, 0.5, 3, 0.3])
-    assert least_squares(
-        lambda p: peaks(p) - y, [1, 1, 90, 1], bounds=(0.01, 100), **settings
-    ).success
-
-
 def test_a_float32_model_is_fitted_and_has_its_errors():
     exact = least_squares(misfit, [1, 1, 1], **QUICK)
     coarse = least_squares(lambda p: misfit(p.astype("f")).astype("f"), [1, 1, 1], **QUICK)
@@ -149,11 +137,14 @@ def test_constraints_fixed_parameters_failures_and_other_policies():
         {"sigma": 0.05 + T / 100, "absolute_sigma": True},
         {"sigma": 0.01 * 0.5 ** np.abs(T[:, None] - T), "jac": decay_slopes},
         {"bounds": (0, 5)},
+        {"epsfcn": 1e-10, "factor": 10, "diag": [1, 2, 1], "maxfev": 0},
+        {"jac": lambda *given: decay_slopes(*given).T, "col_deriv": True},
+        {"method": "dogbox", "x_scale": [1, 2, 1], "jac": "3-point"},
     ],
 )
 def test_curve_fit_agrees_with_scipys(options):
     ours, theirs = (
-        curve_fit(decay, T, Y, **options, **QUICK),
+        curve_fit(decay, T, Y, **options, rng=0),
         scipy.optimize.curve_fit(decay, T, Y, **options),
     )
     np.testing.assert_allclose(ours[0], theirs[0], rtol=1e-4)
@@ -178,6 +169,10 @@ def test_curve_fit_omits_nan_on_request_and_warns_of_parameters_that_the_data_le
         (lambda: curve_fit(decay, np.where(T > 0, T, np.inf), Y), r"xdata\[0\]: got inf"),
         (lambda: curve_fit(decay, T[:2], Y[:2]), "2 observations for 3 parameters"),
         (lambda: curve_fit(decay, T, Y[1:]), "f: returned shape"),
+        (lambda: curve_fit(decay, T[1:], Y), "f: returned shape"),
+        (lambda: curve_fit(decay, np.ma.masked_less(T, 0.1), Y), r"xdata\[0\]: got nan"),
+        (lambda: least_squares(lambda p: np.ones(3 + (p[0] != 1)), [1]), "must stay the same"),
+        (lambda: least_squares(lambda p: [], [1]), "at least 1"),
         (lambda: curve_fit(decay, T, Y, sigma=T), r"sigma\[0\]: got 0"),
         (lambda: curve_fit(lambda t, *p: t, T, Y), "p0: got None"),
         (lambda: least_squares(misfit), "x0: got None"),

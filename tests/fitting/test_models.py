@@ -4,8 +4,10 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.optimize
+import scipy.special
 
 from swarmopt import plots
 from swarmopt.cli import main
@@ -54,12 +56,53 @@ def test_the_plot_shows_the_data_the_curve_and_the_residuals():
     np.testing.assert_allclose(below.lines[1].get_ydata(), -fit.result.fun, atol=1e-12)
 
 
+def test_a_left_side_erf_lambda_absolute_errors_and_predictions(capsys):
+    def edge(x, a, rate):
+        return a * scipy.special.erfc(rate * x)
+
+    np.savetxt("data.csv", np.transpose([X, Y, 0.1 + X / 9]), header="x y s")
+    Path("new.csv").write_text("x,note\n0.5,a\n,b\n")
+    words = ["fit", "data.csv", "--model", "y = a*(1 - erf(lambda*x))", "--guess", "lambda=2"]
+    assert not main([*words, "--sigma", "s", "--absolute-sigma", "--predict", "new.csv", "--json"])
+    printed = json.loads(capsys.readouterr().out)
+    popt, pcov = scipy.optimize.curve_fit(edge, X, Y, None, 0.1 + X / 9, absolute_sigma=True)
+    assert printed["standard_errors"]["lambda"] == pytest.approx(pcov[1, 1] ** 0.5, rel=1e-3)
+    header, first, second = Path("new-predictions.csv").read_text().splitlines()
+    assert (header, second) == ("x,note,predicted,low 95%,high 95%", ",b,,,")
+    middle, low, high = map(float, first.split(",")[2:])
+    assert low < middle < high
+    assert middle == pytest.approx(edge(0.5, *popt), rel=1e-3)
+
+
+@pytest.mark.parametrize(("suffix", "writer"), [("xlsx", "openpyxl"), ("ods", "odf")])
+def test_a_workbook_is_read_as_its_csv_would_be(suffix, writer, capsys):
+    pytest.importorskip("python_calamine"), pytest.importorskip(writer)
+    with pd.ExcelWriter(f"data.{suffix}") as book:
+        pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="About", index=False)
+        table = pd.DataFrame({"x": X, "y": Y, 2024: [*X[1:], "broken"]})
+        table.to_excel(book, sheet_name="Run 1", index=False, startrow=2, startcol=1)
+    words = ["fit", f"data.{suffix}", "--json", "--model"]
+    assert not main([*words, "y = a*exp(-b*x) + c"])
+    found = json.loads(capsys.readouterr().out)["parameters"]
+    np.testing.assert_allclose([*found.values()], POPT, rtol=1e-5)
+    for more, message in [
+        (["y = a*_2024"], "sheet 'Run 1', line 15, column '2024'"),
+        (["y = a*x", "--sheet", "about"], "sheet 'About', line 1: no column 'y'"),
+        (["y = a*x", "--sheet", "2"], "sheet: got '2'"),
+    ]:
+        assert main([*words, *more])
+        assert message in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("text", "words", "message"),
     [
         ("x,y\n1,2\n2,NaN\n3,5\n4,6\n", ["--model", "a*x"], "line 3, column 'y': has no number"),
         ("x,y\n1,2\n2,3\n", ["--model", "a + b*x + c*x**2"], "2 complete rows for 3 parameters"),
         (None, ["--model", "a*t"], "one of the columns x, y"),
+        (None, ["--model", "x = a*time_s"], "left side must be the target 'y'"),
+        (None, ["--model", "a*x", "--absolute-sigma"], "no use without a column"),
+        (None, ["--model", "a*x", "--sheet", "A"], "is no workbook"),
         (None, ["--model", "a*y"], "must not use the target"),
         (None, ["--model", "a*x", "--guess", "b=1"], "got 'b'"),
         (None, ["--model", "a*x", "--limits", "a=1"], "a low and a high"),

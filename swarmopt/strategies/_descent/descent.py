@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core.scores import Scores
-from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import SearchSpace
 from swarmopt._run.stopping import RESOLUTION
@@ -18,17 +17,13 @@ from swarmopt.strategies._base import FEW_WORKERS, Key, is_gain, is_negligible
 from swarmopt.strategies._descent.coroutine import Evaluate
 from swarmopt.strategies._descent.differences import Differences, Plane
 from swarmopt.strategies._descent.newton import Newton
-from swarmopt.strategies._descent.solver_call import Call, Finished, QuasiNewtonCall, Solver
-from swarmopt.strategies._descent.trust_region import ResidualDifferences, TrustRegionCall
+from swarmopt.strategies._descent.solver_call import Call, Finished, Solver
 from swarmopt.strategies._descent.valley import Valley
 from swarmopt.strategies._descent.variations import varied
 from swarmopt.strategies._free_variables import FreeVariables
 
 _MOST_CALLS = 4
 _MOST_ITERATIONS = 1000
-_MOST_NUMBERS = 2**22
-# A trust-region call that has converged leaves at most this share of the cost to gain.
-_LAST_DIGITS = 1e-3
 _WINDOW = 5
 # The periods that a step along a valley gets to find the floor again.
 _CORRECTION = 1.5
@@ -46,11 +41,6 @@ _CONSTRAINED_RESOLUTION = 1e-11
 _NOISES = 2
 # A variable below this share of its width may well have a scale of its own.
 _TINY = 1e-3
-
-
-def uses_residuals(context: Context) -> bool:
-    """Tell whether a descent can work on the residuals of a fit, which takes no constraints."""
-    return context.functions.is_fit and not context.is_constrained
 
 
 class Descent:
@@ -74,8 +64,7 @@ class Descent:
         self._gradient_columns = free.project(np.arange(space.dim))[columns]
         self._free, self._is_open = free, not free.project(space.boxed)[columns].all()
         self._equalities = linear = space.context.equalities.linear
-        self._is_fit = uses_residuals(space.context)
-        self.model = (ResidualDifferences if self._is_fit else Differences)(
+        self.model = Differences(
             self._score,
             (free.lower[columns], free.upper[columns]),
             free.project(space.start_upper - space.start_lower)[columns],
@@ -93,9 +82,9 @@ class Descent:
         self._best = Incumbent(self._whole[columns])
         self._iterations = self._corrected_at = 0
         self._valley, self._is_crawling = Valley(self.model.widths), False
-        self._suits_newton = self.dim <= _MOST_NEWTON and not (self._is_fit or has_gradient)
+        self._suits_newton = self.dim <= _MOST_NEWTON and not has_gradient
         # The iterations between two points of the path. BFGS needs more, to learn its Hessian.
-        self._period = 5 if self._is_fit else 8 + 2 * len(columns)
+        self._period = 8 + 2 * len(columns)
         self._iterates: list[tuple[Any, Any, Array]] = []
 
     def run(self, evaluate: Evaluate) -> None:
@@ -109,9 +98,6 @@ class Descent:
         best.offer(model.point[None], model.scores)
         is_constrained = model.scores.columns is not None
         self._resolution = _CONSTRAINED_RESOLUTION if is_constrained else RESOLUTION
-        # The scores are kept for checkpoints, and those of a fit may be long.
-        numbers = model.outputs.size * (len(start) + 1) * self._is_fit
-        self._most_iterations = min(_MOST_ITERATIONS, 10 + _MOST_NUMBERS // (numbers + 1))
         if self._is_open and not is_constrained and math.isfinite(best.key[1]):
             model.tune(always=True)  # Without a box, nothing else tells the variables' scales.
         for number in range(_MOST_CALLS):
@@ -125,7 +111,7 @@ class Descent:
             # With constraints the last iterate is the place to go on from, feasible or not.
             point, scores = call.end if is_constrained else (best.point, best.scores)
             violation, value = scores.key(0)
-            self.is_unfinished = self._iterations >= self._most_iterations or call.hit_step_limit
+            self.is_unfinished = self._iterations >= _MOST_ITERATIONS or call.hit_step_limit
             has_gained = is_gain(before, best.key, self._resolution, self._spread)
             has_gained &= before[0] > best.key[0] or before[1] - best.key[1] > _NOISES * model.noise
             has_moved = not model.cannot_tell(origin, point)
@@ -137,8 +123,6 @@ class Descent:
             if is_constrained:
                 self.reach = max(best.key[1] - value, 0) + 0.01 * abs(before[1] - value)
                 margin *= 100 if violation else 1
-            elif self._is_fit:
-                self.reach = min(self.reach, _LAST_DIGITS * value)
 
     def planned_probes(self) -> Array | None:
         """Return the points of the differences at the point being visited, if they are known."""
@@ -155,9 +139,7 @@ class Descent:
         return np.asarray(start if self.model.plane is None else self._project(start[None])[0])
 
     def _call(self, margin: float, *, carefully: bool) -> Call:
-        call = (TrustRegionCall if self._is_fit else QuasiNewtonCall)(
-            self.model, margin, self._note
-        )
+        call = Call(self.model, margin, self._note)
         self._iterates = []
         call.run(self._solver, carefully)
         return call
@@ -165,13 +147,13 @@ class Descent:
     def _step_along_valley(self) -> None:
         """Predict and correct for as long as that leads lower."""
         model, best, goes_on = self.model, self._best, True
-        while goes_on and self._iterations < self._most_iterations:
+        while goes_on and self._iterations < _MOST_ITERATIONS:
             before, ahead = best.key, np.clip(self._valley.predict(), *model.walls)
             if not np.isfinite(ahead).all():
                 break
             model.visit(ahead)
             self._corrected_at = self._iterations + round(self._period * _CORRECTION)
-            self._call(0.0, carefully=not self._is_fit)
+            self._call(0.0, carefully=True)
             goes_on = self._valley.goes_on(best.point if best.key < before else None)
 
     def _follow_floor(self) -> None:
@@ -182,7 +164,7 @@ class Descent:
             values.append(value)
             if len(values) >= _WINDOW:
                 self.reach = _OPTIMISM * (values[-_WINDOW] - value)
-            if self._iterations >= self._most_iterations:
+            if self._iterations >= _MOST_ITERATIONS:
                 break
 
     def _tunes(self) -> bool:
@@ -209,8 +191,7 @@ class Descent:
     def _score(self, points: Array) -> Scores:
         scores = self._evaluate(self._with_integers(points))
         if scores.gradients is not None:
-            rows = scores.gradients.reshape(len(points), -1, self._free.space.dim)
-            gradients = rows[..., self._gradient_columns].reshape(len(points), -1)
+            gradients = scores.gradients[:, self._gradient_columns]
             scores = dataclasses.replace(scores, gradients=gradients)
         if self.model.is_visiting:
             self._best.offer(points, scores)
@@ -222,8 +203,7 @@ class Descent:
             if self._iterations >= self._corrected_at:
                 raise Finished
         elif self._iterations % self._period == 0 and self.model.scores.columns is None:
-            is_long = self._is_fit or self.model.is_tuned
-            self._is_crawling = self._valley.is_crawling(self.model.point) and is_long
+            self._is_crawling = self._valley.is_crawling(self.model.point) and self.model.is_tuned
             if self._is_crawling:
                 raise Finished
 
@@ -231,7 +211,7 @@ class Descent:
         """Hear of an iterate, and end the call if the last few have gone nowhere."""
         self._iterations += 1
         self._iterates = [*self._iterates[1 - _WINDOW :], (*key, self.model.point)]
-        if self._iterations >= self._most_iterations:
+        if self._iterations >= _MOST_ITERATIONS:
             raise Finished
         if self._iterations == _LONG + 5 * len(self._columns) and self.model.scores.columns is None:
             self.model.tune(always=True)

@@ -37,8 +37,6 @@ class Differences:
     changes slowly and is taken off the following ones: central accuracy at half the price.
     """
 
-    _quorum = 0.0
-
     def __init__(
         self,
         evaluate: Evaluate,
@@ -200,7 +198,7 @@ class Differences:
         longest = np.clip(room, -0.1 * self.widths, 0.1 * self.widths) * shares / 1.5
         step = sizes * shares * (0.1 if self.is_tuned else 4)
         noise, coarseness, line = measure_noise(
-            lambda rows: self.changes(point + rows)[1], step, longest, self._quorum
+            lambda rows: self.changes(point + rows)[1], step, longest
         )
         magnitudes = np.abs(self.outputs)
         is_coarse = noise > _ORDINARY_NOISE * magnitudes

@@ -20,20 +20,19 @@ _GROWTH = 20.0
 
 
 def measure_noise(
-    changes_at: Callable[[Array], Array], step: Array, longest: Array, quorum: float = 0.0
+    changes_at: Callable[[Array], Array], step: Array, longest: Array
 ) -> tuple[Array, Array, Array]:
     """Return each output's noise, as a deviation and as a share of its change; and the line.
 
     ``changes_at`` gives the change in the outputs for each row of offsets. The line is ``step``
     long, or as much longer, up to ``longest``, as it takes for the outputs to change at all.
-    Outputs that need a longer line get it if they are over ``quorum`` times the others.
     """
     step = np.sign(longest) * np.minimum(step, np.abs(longest))
     trial, has_changed = step, changes_at(step[None])[0] != 0
     while not has_changed.all() and (np.abs(trial) * _GROWTH**2 < np.abs(longest)).any():
         trial = np.clip(trial * _GROWTH, -np.abs(longest), np.abs(longest))
         changes = changes_at(trial[None])[0] != 0
-        if (changes & ~has_changed).sum() > quorum * has_changed.sum():
+        if (changes & ~has_changed).any():
             step = np.clip(trial * _GROWTH, -np.abs(longest), np.abs(longest))
         has_changed |= changes
     table = changes_at(_PLACES[1:, None] * step)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -32,17 +31,16 @@ class Finished(Exception):
 
 
 class Solver(NamedTuple):
-    """The settings of ``LocalRefinement``, and a fit's ``loss`` and ``f_scale``."""
+    """The settings of ``LocalRefinement``."""
 
     method: str | None
     step: float | None
-    loss: dict[str, Any]
 
 
-class Call(ABC):
-    """The solver's variables are offsets from the point that the model is visiting.
+class Call:
+    """One call of SLSQP or L-BFGS-B.
 
-    They are in widths, or in lengths that have been learned.
+    Its variables are offsets from the visited point, in widths or in lengths that were learned.
     """
 
     def __init__(
@@ -61,10 +59,6 @@ class Call(ABC):
         distances = np.abs(self.end[0] - self._origin) / self._model.widths
         return bool(distances.max() > STEP_LIMIT / 2)
 
-    @abstractmethod
-    def run(self, solver: Solver, carefully: bool) -> None:
-        """Call the solver."""
-
     def _bounds(self) -> tuple[Array, Array]:
         limit = STEP_LIMIT * self._model.widths
         lower, upper = (np.clip(wall - self._origin, -limit, limit) for wall in self._model.walls)
@@ -77,10 +71,6 @@ class Call(ABC):
         lower, upper = model.walls
         point = np.minimum(np.maximum(self._origin + z * self._lengths, lower), upper)
         return model.visit(point if model.plane is None else model.plane.project(point[None])[0])
-
-
-class QuasiNewtonCall(Call):
-    """One call of SLSQP or L-BFGS-B."""
 
     def run(self, solver: Solver, carefully: bool) -> None:
         """Call the solver, unless there is no slope to follow."""

@@ -11,10 +11,8 @@ import numpy as np
 from swarmopt.protocols import Array
 from swarmopt.strategies._descent.coroutine import Evaluate
 from swarmopt.strategies._descent.differences import Differences
-from swarmopt.strategies._descent.trust_region import ResidualDifferences
 
-_PURSUED_PER_VARIABLE, _MOVES_PER_VARIABLE = 12, 2
-_MOST_POINTS = 200
+_MOVES_PER_VARIABLE, _MOST_POINTS = 2, 200
 # A variable is idle if a nudge, in widths, changes the value by less than this share.
 _NUDGE, _IDLE = 0.02, 1e-3
 # A move of less than this share of a width is likely to stay in the basin.
@@ -24,37 +22,9 @@ _SWAP_CHANCE = 1 / 3
 
 def varied(model: Differences, score: Evaluate, region: Array, rng: np.random.Generator) -> Array:
     """Return a start, by the rule that suits the problem. ``region`` has two rows of limits."""
-    if isinstance(model, ResidualDifferences):
-        return _pursued(model, score, region, rng)
     if model.scores.columns is not None:
         return _moved(model, score, region, rng)
     return _revived(model, region, rng)
-
-
-def _pursued(model: Differences, score: Evaluate, region: Array, rng: np.random.Generator) -> Array:
-    """Take the variation whose change is most like the residuals that no small step removes.
-
-    As in matching pursuit (Mallat and Zhang 1993), only the direction counts, since the descent
-    will see to the amount.
-    """
-    dim = len(model.point)
-    shape = (min(_PURSUED_PER_VARIABLE * dim, _MOST_POINTS), dim)
-    nearby = np.clip(model.point + _NEAR * model.widths * rng.standard_normal(shape), *region)
-    drawn = np.where(rng.random(shape) < 0.3, nearby, rng.uniform(region[0], region[1], shape))
-    points = np.where(rng.random(shape) < min(0.5, 2.5 / dim), drawn, model.point)
-    scores = score(points)
-    if not np.isfinite(model.outputs).all():
-        return np.asarray(points[scores.best()])
-    changes = model.read(scores) - model.outputs
-    basis = np.linalg.qr(model.slopes(central=False)).Q
-    new = changes - changes @ basis @ basis.T
-    lengths = np.linalg.norm(new, axis=1)
-    likeness = np.abs(new @ model.outputs) / lengths
-    # Rounding and astronomical values have directions too, but are no place to start.
-    is_fair = (lengths > 1e-6 * np.linalg.norm(model.outputs)) & (
-        scores.values < 1e3 * model.scores.values[0]
-    )
-    return np.asarray(points[np.where(is_fair, likeness, -1.0).argmax()])
 
 
 def _revived(model: Differences, region: Array, rng: np.random.Generator) -> Array:

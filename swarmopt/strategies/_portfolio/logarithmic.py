@@ -109,9 +109,7 @@ class OnLogarithms(Translated):
         if scores.gradients is not None:
             factors = np.ones_like(points)
             factors[:, self._scale.columns] = np.abs(points[:, self._scale.columns])
-            # A fit's Jacobian has several rows for each point.
-            gradients = scores.gradients * np.tile(factors, scores.gradients.size // factors.size)
-            scores = dataclasses.replace(scores, gradients=gradients)
+            scores = dataclasses.replace(scores, gradients=scores.gradients * factors)
         super().tell(points, scores)
         kept = np.abs(points[0]) >= _VANISHING * np.abs(self._first)
         if self._follows_guess and kept[self._scale.columns].all():
