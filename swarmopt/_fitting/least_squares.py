@@ -146,8 +146,7 @@ def fit(
     """Do the work of ``least_squares``, whose other keywords are among the settings."""
     if not callable(fun):
         raise TypeError(f"fun: got {fun!r}; must be callable")
-    options = {name: settings.pop(name) for name in (*_FOR_SCIPY, *_UNUSED) if name in settings}
-    options["method"] = method
+    options = _read_options(settings, method, len(walls.T))
     if not callable(jac):
         checks.one_of("jac", jac, ("2-point", "3-point", "cs"))
         options["jac"] = "3-point" if jac == "cs" else jac
@@ -215,6 +214,24 @@ def read_sides(bounds: Any) -> list[Array]:
             "least_squares, and not a pair for each parameter"
         )
     return [checks.real_array("bounds", side, finite=False) for side in pair]
+
+
+def _read_options(given: dict[str, Any], method: str, count: int) -> dict[str, Any]:
+    """Take those for SciPy's descent out of the keywords."""
+    options: dict[str, Any] = {"method": method}
+    for name in [name for name in (*_FOR_SCIPY, *_UNUSED) if name in given]:
+        value = given.pop(name)
+        if name in _UNUSED or (value is None and method in ("lm", "leastsq")):
+            continue
+        if not (value is None or (name == "x_scale" and str(value) == "jac")):
+            numbers = checks.real_array(name, value)
+            if numbers.size not in (1, count) or (numbers < 0).any():
+                raise ValueError(
+                    f"{name}: got {value!r}; must be a number, or one for each parameter, and not "
+                    "be negative"
+                )
+        options[name] = value
+    return options
 
 
 def _read_settings(given: dict[str, Any]) -> tuple[PSO, dict[str, Any]]:

@@ -131,15 +131,15 @@ def described(
     variance = 1.0 if is_absolute else 2 * found.fun / freedom if freedom > 0 else math.inf
     scaled = uncertainty.covariance(result["jac"].T[is_free]) * variance
     covariance = np.zeros((len(is_free), len(is_free)))
-    covariance[np.ix_(is_free, is_free)] = np.where(scaled == scaled, scaled, np.inf)
-    if is_own_search and found.success and found.stop != "target":
-        if not has_converged:
-            result.update(success=False, message=_unfinished(found))
-        elif found.stop == "tol":
-            rest = found.message.partition(". ")[2]
-            result["message"] = (
-                f"Converged: further starts are unlikely to do better. {rest}".strip()
-            )
+    covariance[np.ix_(is_free, is_free)] = np.where(np.isfinite(scaled), scaled, np.inf)
+    if is_own_search and found.stop == "tol":
+        rest = found.message.partition(". ")[2]
+        verdict = "Converged: further" if found.success and has_converged else "Further"
+        result["message"] = f"{verdict} starts are unlikely to do better. {rest}".strip()
+    if is_own_search and found.success and not (has_converged or found.stop == "target"):
+        remedy = "give bounds, or a better guess" if found.stop == "tol" else "raise the limit"
+        message = f"{result.message} The best fit has not converged: {remedy}."
+        result.update(success=False, message=message)
     result.update(
         fun=residuals,
         nfev=found.nfev + calls,
@@ -167,12 +167,6 @@ def explained(differences: Array, observed: Any) -> float | None:
         raise ValueError(f"ydata: got {np.size(observed)} values for {differences.size} residuals")
     total = np.var(np.asarray(observed)) * np.size(observed)
     return float(1 - np.sum(np.abs(differences) ** 2) / total) if total else None
-
-
-def _unfinished(found: Result) -> str:
-    if found.stop == "tol":
-        return "The best fit has not converged: give bounds, or a better guess."
-    return f"{found.message} The best fit has not converged: raise the limit."
 
 
 def _other_fits(result: FitResult, variance: float, noise: float) -> list[tuple[Array, float]]:

@@ -52,7 +52,7 @@ class _Solver:
                 self.has_converged = self._least_squares()
 
     def _leastsq(self) -> bool:
-        chosen: Any = {name: value for name, value in self._options.items() if name in _LEASTSQ}
+        chosen: Any = {name: self._options[name] for name in _LEASTSQ if name in self._options}
         slopes: Any = self._jacobian
         # MINPACK's own differences count as calls, so that its limit is 200 iterations or so.
         trials = 200 * (self._problem.dim + 1)

@@ -149,7 +149,7 @@ def easy_fit():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, nargs="?", help="of NIST's files, to use in its place")
+    parser.add_argument("folder", type=Path, nargs="?", help="of NIST's files; else made-up fits")
     parser.add_argument("--only", nargs="*", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--places", nargs="+", choices=PLACES, default=PLACES)
     parser.add_argument("--seeds", type=int, nargs="+", default=[10, 11, 12])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -157,6 +158,17 @@ def test_one_result_is_told_by_its_id_or_its_point(lab, swarmopt):
     own = "tell lab.toml --point heat=30 dose=1 metal=PT --value 1"
     assert swarmopt(own).out.startswith("added as  id 3\n")
     assert "no experiment has the id 4" in swarmopt("tell lab.toml --id 4 --value 8").err
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_run_takes_the_rest_of_its_sheet(version, swarmopt):
+    shutil.copytree(Path(__file__).parent / f"samples/version{version}", ".", dirs_exist_ok=True)
+    text = Path("sheet.csv").read_text().replace(",\n", ",9\n", 1).replace(",\n", ",5\n")
+    Path("sheet.csv").write_text(text)
+    result = json.loads(swarmopt("tell lab.toml sheet.csv --json").out)
+    assert (result["nfev"], result["fun"], result["ids"]["pending"]) == (3, 5, [])
+    assert result["x"]["heat"] == float(text.split()[-1].split(",")[0])
+    assert swarmopt("ask lab.toml").out.endswith(",4,\n")
 
 
 def test_forbidden_points_are_not_asked_for(lab):

@@ -175,6 +175,7 @@ def test_curve_fit_omits_nan_on_request_and_warns_of_parameters_that_the_data_le
         (lambda: least_squares(lambda p: [], [1]), "at least 1"),
         (lambda: curve_fit(decay, T, Y, sigma=T), r"sigma\[0\]: got 0"),
         (lambda: curve_fit(lambda t, *p: t, T, Y), "p0: got None"),
+        (lambda: least_squares(misfit, [1, 1, 1], x_scale=[1, 2]), r"x_scale: got \[1, 2\]"),
         (lambda: least_squares(misfit), "x0: got None"),
         (lambda: least_squares(misfit, bounds=[(0, 1)] * 3), "not a pair for each"),
         (lambda: least_squares(misfit, [1, 1, 1], loss="l1"), "loss: got 'l1'"),
