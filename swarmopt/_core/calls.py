@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from swarmopt._core.aliases import Array, Layout
 from swarmopt._core.evaluation import Evaluation, Extra, unwrap_batch, unwrap_one
 from swarmopt._core.masks import unmasked
 from swarmopt._core.variables import Coding
+
+# One copy for a batch is cheaper than one for each point, but a point that is kept holds it all.
+_COPIED_AT_ONCE = 2**13
 
 
 @dataclass(eq=False)
@@ -28,17 +31,37 @@ class UserFunction:
     kwargs: Mapping[str, Any] = field(default_factory=dict)
     coding: Coding | None = None
     _axis_checked: bool = False
+    plain_answer: ClassVar[Any] = float
 
     def shown(self, point: Array) -> Any:
         """Return a copy of one point, as the function is to see it."""
-        return (
-            point.reshape(self.shape).copy() if self.coding is None else self.coding.decode(point)
-        )
+        if self.coding is not None:
+            return self.coding.decode(point)
+        return point.copy() if len(self.shape) == 1 else point.reshape(self.shape).copy()
 
-    def at(self, point: Array, extras: list[Extra] | None = None) -> Any:
-        """Call a function that takes one point. An ``Evaluation`` adds to ``extras``."""
+    def at(self, point: Array) -> Any:
+        """Call a function that takes one point."""
         answer = self.function(self.shown(point), *self.args, **self.kwargs)
-        return unwrap_one(answer, extras) if isinstance(answer, Evaluation) else answer
+        return answer.value if isinstance(answer, Evaluation) else answer
+
+    def single_calls(self, points: Array) -> tuple[Callable[[Any], Any], Iterator[Any], Any]:
+        """Return what to call, its input for each point, and the type of answer that is plain.
+
+        In the usual case no Python frame of ours lies between the caller and the function.
+        """
+        function, args, kwargs = self.function, self.args, self.kwargs
+        if self.layout:
+            return self._on_one, iter(points), ()
+        call = (lambda x: function(x, *args, **kwargs)) if args or kwargs else function
+        if self.coding is not None or len(self.shape) > 1 or points.size > _COPIED_AT_ONCE:
+            return call, map(self.shown, points), self.plain_answer
+        count, dim = points.shape
+        if dim % 2 == 0:
+            return call, iter(points.copy()), self.plain_answer
+        # A BLAS may round differently unless a row is aligned as an array of its own would be.
+        copies = np.empty((count, dim + 1), points.dtype)[:, :dim]
+        copies[...] = points
+        return call, iter(copies), self.plain_answer
 
     def on(self, points: Array, extras: list[Extra] | None = None) -> Any:
         """Call a function that takes a batch."""
@@ -67,13 +90,27 @@ class UserFunction:
         )
 
     def value_at(self, point: Array, extras: list[Extra] | None = None) -> Any:
-        """Return the one number that the function gives for one point."""
+        """Return the value of one point. An ``Evaluation`` adds to ``extras``."""
         if self.layout:
-            return self.values_on(point[None], extras).item()
-        value = self.at(point, extras)
-        if isinstance(value, float):
-            return value
-        return self._one_number(value, point)
+            return self.read_value(self._on_one(point), point, extras)
+        answer = self.function(self.shown(point), *self.args, **self.kwargs)
+        is_plain = isinstance(answer, self.plain_answer)
+        return answer if is_plain else self.read_value(answer, point, extras)
+
+    def read_value(self, answer: Any, point: Array, extras: list[Extra] | None) -> Any:
+        """Check the answer at one point, and return its value."""
+        if self.layout:
+            values, own = answer
+            if extras is not None:
+                extras += own
+            return values.item() if values.ndim == 1 else values[0]
+        if isinstance(answer, Evaluation):
+            answer = unwrap_one(answer, extras)
+        return answer if isinstance(answer, self.plain_answer) else self._checked(answer, point)
+
+    def _on_one(self, point: Array) -> tuple[Array, list[Extra]]:
+        extras: list[Extra] = []
+        return self.values_on(point[None], extras), extras
 
     def value_of_own(self, point: Array) -> Any:
         """Return the value at a flat point of mpfr, which needs no copy, in any layout."""
@@ -82,9 +119,9 @@ class UserFunction:
         answer = self.function(point[None] if self.layout else point, *self.args, **self.kwargs)
         if self.layout and type(answer) is np.ndarray and answer.shape == (1,):
             answer = answer.item()
-        return self._one_number(answer, point)
+        return self._checked(answer, point)
 
-    def _one_number(self, answer: Any, point: Array) -> Any:
+    def _checked(self, answer: Any, point: Array) -> Any:
         if type(answer) is type(point.item(0)):  # An mpfr for mpfr.
             return answer
         array = as_numbers(self.name, answer, points=point)
@@ -171,6 +208,8 @@ def as_numbers(
 
     The copy is float64, unless ``points`` are mpfr and the answer has digits to lose.
     """
+    if type(answer) is np.ndarray and answer.dtype == np.float64:
+        return answer.copy(order="K")
     try:
         array = np.array(unmasked(answer))
         if array.dtype == np.float64 or (keep_booleans and array.dtype == np.bool_):

@@ -19,6 +19,8 @@ Keys: TypeAlias = tuple[Array, Array]
 Senses: TypeAlias = bool | tuple[bool, ...]
 """Whether to maximise: all the objectives, or each of them."""
 _NOTES = ("info", "errors")
+_ARRAYS = ("values", "violations", "residuals", "gradients", *_NOTES)
+_ZERO, _INFINITY = np.array(0.0), np.array(np.inf)  # NumPy would convert a float in every call.
 
 
 class Columns(NamedTuple):
@@ -34,8 +36,20 @@ class Columns(NamedTuple):
 
     def excess(self, residuals: Array) -> Array:
         """Return by how much each residual breaks its constraint. NaN breaks it infinitely."""
-        excess = np.where(self.equalities, np.abs(residuals) - self.tolerance, residuals)
-        return np.where(excess != excess, np.inf, np.maximum(excess, 0.0))
+        excess = residuals
+        if self.equalities.nonzero()[0].size:
+            excess = np.where(self.equalities, np.abs(residuals) - self.tolerance, residuals)
+        if excess.dtype.hasobject:
+            return np.where(excess != excess, np.inf, np.maximum(excess, 0.0))
+        return np.fmin(np.maximum(excess, _ZERO), _INFINITY)  # type: ignore[no-any-return]
+
+    def violations(self, residuals: Array) -> Array:
+        """Return the summed excess of each row."""
+        excess = self.excess(residuals)
+        if excess.shape[1] == 1:
+            return excess.ravel()
+        with np.errstate(over="ignore"):
+            return np.add.reduce(excess, axis=1)  # type: ignore[no-any-return]
 
 
 @dataclass(slots=True, eq=False)
@@ -66,12 +80,27 @@ class Scores:
         return self.values.shape[0]  # type: ignore[no-any-return]
 
     def __getitem__(self, rows: slice | Array) -> Scores:
-        arrays: dict[str, Any] = {name: array[rows] for name, array in self._arrays().items()}
-        return type(self)(columns=self.columns, **arrays)
+        return Scores(
+            self.values[rows],
+            None if self.violations is None else self.violations[rows],
+            None if self.residuals is None else self.residuals[rows],
+            None if self.gradients is None else self.gradients[rows],
+            self.columns,
+            None if self.info is None else self.info[rows],
+            None if self.errors is None else self.errors[rows],
+        )
 
     def __setitem__(self, rows: slice | Array, other: Scores) -> None:
-        for name, array in self._arrays().items():
-            array[rows] = getattr(other, name)
+        for name in _ARRAYS:
+            if (array := getattr(self, name)) is not None:
+                array[rows] = getattr(other, name)
+
+    def replace_rows(self, chosen: Array, other: Scores) -> None:
+        """Take the rows that a mask chooses from as many other scores."""
+        for name in _ARRAYS:
+            if (array := getattr(self, name)) is not None:
+                where = chosen if array.ndim == 1 else chosen[:, None]
+                np.copyto(array, getattr(other, name), "unsafe", where)
 
     def copy(self) -> Scores:
         """Return scores that share no memory with these."""
@@ -79,9 +108,12 @@ class Scores:
 
     def keys(self) -> Keys:
         """Return the keys of the standard order."""
-        unknown = self.values != self.values
-        violations = 0.0 if self.violations is None else self.violations
-        return np.where(unknown, np.inf, violations), np.where(unknown, np.inf, self.values)
+        values, violations = self.values, self.violations
+        unknown = values != values
+        if values.ndim == 1 and not unknown.nonzero()[0].size:
+            return np.zeros(len(values)) if violations is None else violations.copy(), values.copy()
+        violations = np.where(unknown, np.inf, 0.0 if violations is None else violations)
+        return violations, np.where(unknown, np.inf, values)
 
     def key(self, row: int) -> tuple[Any, Any]:
         """Return one point's keys, as a tuple that compares in the standard order."""
@@ -92,12 +124,13 @@ class Scores:
 
     def best(self) -> int:
         """Return the row of the best point; the first one on a tie."""
-        if self.violations is None:
-            row = int(self.values.argmin())
-            value = self.values.item(row)
-            if value == value:  # argmin stops at a NaN, so there is none.
-                return row
-        return int(order(self.keys())[0])
+        row = int(self.values.argmin())
+        value, is_exact = self.values.item(row), self.values.dtype.hasobject
+        if value != value or (is_exact and self.violations is not None):  # argmin stops at a NaN.
+            return int(order(self.keys())[0])
+        if self.violations is None or self.violations.item(row) == 0:
+            return row
+        return int(order((self.violations, self.values))[0])
 
     def best_key(self) -> tuple[Any, Any]:
         """Return the keys of the best point."""
@@ -155,7 +188,7 @@ class Scores:
             )
         added = np.where(first != first, np.inf, violation).repeat(wanted - max(own, 0), axis=1)
         residuals = added if self.residuals is None else np.hstack([self.residuals, added])
-        violations = model.columns.excess(residuals).sum(axis=1)
+        violations = model.columns.violations(residuals)
         return replace(
             self, values=values, violations=violations, residuals=residuals, columns=model.columns
         )
@@ -166,8 +199,7 @@ class Scores:
         return replace(self, info=None, errors=None) if has_notes else self
 
     def _arrays(self) -> dict[str, Any]:
-        names = ("values", "violations", "residuals", "gradients", "info", "errors")
-        return {name: array for name in names if (array := getattr(self, name)) is not None}
+        return {name: array for name in _ARRAYS if (array := getattr(self, name)) is not None}
 
 
 def signed(values: Any, maximize: Senses) -> Any:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -23,13 +22,8 @@ from swarmopt.protocols import Array
 BATCH_NUMBERS = 2**18
 
 
-class _Answers(NamedTuple):
-    """What the functions said at one point."""
-
-    value: Any
-    constraints: Any
-    gradient: Any
-    extras: list[Extra]
+Attempt: TypeAlias = tuple[Scores | None, BaseException | None]
+"""The scores of the finished points, and the exception that kept the others from finishing."""
 
 
 @dataclass(eq=False)
@@ -43,12 +37,12 @@ class Functions:
     constraints_first: bool = False
     gradient: UserFunction | None = None
     skips_errors: bool = False
-    compiled_batch: Callable[[Array], Array] | None = None
-    """A faster way to call a one-point objective on a whole batch."""
+    compiled: dict[UserFunction, Callable[[Array], Array]] = field(default_factory=dict)
+    """Faster ways to call functions of one point on a whole batch."""
     generators: Generators | None = None
     """Only a worker process's copy has them."""
-    _answered: tuple[Array, Scores] | None = None
-    """Points that an engine has paid for, and whose scores the loop is about to ask for."""
+    left_by_engine: Attempt | None = None
+    """What an engine paid for and could not use. The loop asks for the same points next."""
 
     @property
     def is_told(self) -> bool:
@@ -63,7 +57,9 @@ class Functions:
     @property
     def is_batched(self) -> bool:
         """Whether one call scores many points."""
-        return bool(self.objective.layout or (self.compiled_batch and not self.skips_errors))
+        return bool(
+            self.objective.layout or (self.objective in self.compiled and not self.skips_errors)
+        )
 
     def user_code(self) -> list[Any]:
         """Return the functions on which scores depend, with their arguments."""
@@ -77,14 +73,10 @@ class Functions:
 
     def attempt(
         self, points: Array, deadline: float | None = None, with_gradients: bool = False
-    ) -> tuple[Scores | None, BaseException | None]:
-        """Score points until the deadline or an exception. Return the finished ones, and that."""
-        if (answered := self._answered) is not None:
-            self._answered = None
-            if np.array_equal(answered[0], points):
-                return answered[1], None
-        with_gradients &= self.gradient is not None and not self._skips_infeasible
-        if self.is_batched and not with_gradients:
+    ) -> Attempt:
+        """Score points until the deadline or an exception that is not to be skipped."""
+        gradient = self.gradient if with_gradients and not self._skips_infeasible else None
+        if gradient is None and self.is_batched:
             try:
                 return self._score_batch(points, deadline), None
             except BaseException as raised:
@@ -92,16 +84,20 @@ class Functions:
                     return None, raised
                 if len(points) == 1:  # Else single calls show which points are to blame.
                     return self.failure(failed(raised)), None
-        finished: list[_Answers | Failure] = []
-        error = None
-        try:
-            for point in points:
-                finished.append(self._call_each(point, with_gradients))
-                if deadline is not None and time.monotonic() >= deadline:
-                    break
-        except BaseException as raised:
-            error = raised
-        return self._collect(points, finished) if finished else None, error
+        scores, error = self._score_each(points, deadline, gradient)
+        if error is None:
+            return scores, None
+        parts, done = [], 0
+        while True:
+            if scores is not None:
+                parts.append(scores)
+                done += len(scores)
+            if error is None or not self._skips(error):
+                return Scores.join(parts) if parts else None, error
+            parts.append(self.failure(failed(error)))
+            done, scores, error = done + 1, None, None
+            if done < len(points) and (deadline is None or time.monotonic() < deadline):
+                scores, error = self._score_each(points[done:], deadline, gradient)
 
     def score(self, points: Array) -> Scores:
         """Score all the points, outside the run's count."""
@@ -116,23 +112,24 @@ class Functions:
             self.objective.unknown(count) * np.nan, errors=np.full(count, failure, object)
         )
 
-    def batch_values(self, points: Array) -> Array | None:
-        """Return just the values to minimise, from a vectorised objective.
+    def engine_scores(self, points: Array, deadline: float | None) -> Scores | None:
+        """Return the scores of all the points, or None if the loop must see to the outcome.
 
-        If an ``Evaluation`` brings more, return None, and keep it all for the next ``attempt``.
+        An engine knows nothing of exceptions, unfinished batches or what an ``Evaluation`` brings.
         """
-        extras: list[Extra] = []
-        values: Array = self._signed(self.objective.values_on(points, extras))
-        if extras:
-            self._answered = points.copy(), _with_extras(Scores(values), extras)
-        return None if extras else values
+        scores, error = outcome = self.attempt(points, deadline)
+        is_whole = scores is not None and len(scores.values) == len(points)
+        if is_whole and error is None and scores.info is None:  # type: ignore[union-attr]
+            return scores
+        self.left_by_engine = outcome
+        return None
 
-    def single_value(self, point: Array) -> float | None:
-        """Do the same for one point, and any objective."""
+    def engine_value(self, point: Array) -> float | None:
+        """Do the same for one point without constraints, but let an exception through."""
         extras: list[Extra] = []
-        value: float = self._signed(self.objective.value_at(point, extras))
+        value: float = signed(self.objective.value_at(point, extras), self.maximize)
         if extras:
-            self._answered = point[None].copy(), _with_extras(Scores(np.array([value])), extras)
+            self.left_by_engine = _with_extras(Scores(np.array([value])), extras), None
         return None if extras else value
 
     def adopt(self, points: Array, values: Any, name: str = "values") -> Scores:
@@ -152,67 +149,77 @@ class Functions:
     def _signed(self, numbers: Any) -> Any:
         return signed(numbers, self.maximize)
 
-    def _call_each(self, point: Array, with_gradient: bool) -> _Answers | Failure:
+    def _score_each(
+        self, points: Array, deadline: float | None, gradient: UserFunction | None
+    ) -> Attempt:
         """Call every function at one point in a row, so that a cache that they share hits."""
-        constraints, answers = self.constraints, None
-        extras: list[Extra] = []
+        objective, constraints, error = self.objective, self.constraints, None
+        call, inputs, plain = objective.single_calls(points)
+        values: list[Any] = []
+        slopes: list[Array] = []
+        extras: dict[int, Extra] = {}
+        answers, asks, screen = None, None, constraints if self.constraints_first else None
+        if constraints is not None:
+            everything = self.constraints_first or self.skips_errors
+            answers, asks = constraints.to_ask(points, everything=everything)
         try:
-            if constraints is not None:
-                everything = self.constraints_first or self.skips_errors
-                answers = constraints.answers_at(point, everything=everything)
-                if self.constraints_first and constraints.measure(point[None], [answers])[0].item():
-                    return _Answers(self._signed(self.objective.unknown(1)[0]), answers, None, [])
-            value, gradient = self.objective.value_at(point, extras), self.gradient
-            slopes = gradient.slopes_at(point) if gradient and with_gradient else None
-        except Exception as error:
-            if self._skips(error):
-                return failed(error)
-            raise
-        return _Answers(value, answers, slopes, extras)
-
-    def _collect(self, points: Array, finished: list[Any]) -> Scores:
-        parts: list[Scores] = []
-        first = 0
-        for kind, group in itertools.groupby(finished, type):
-            items = list(group)
-            own = points[first : (first := first + len(items))]
-            if kind is Failure:
-                parts += map(self.failure, items)
-                continue
-            values, answers, gradients, extras = zip(*items, strict=True)
-            scores = self.measured(own, self._signed(np.array(values)), answers)
-            if gradients[0] is not None:
-                scores.gradients = self._signed(np.array(gradients))
-            if any(extras):
-                scores = _with_extras(scores, [each[0] if each else Extra() for each in extras])
-            parts.append(scores)
-        return Scores.join(parts)
+            for x in inputs:  # Most of the time beside a cheap objective is spent in this loop.
+                if asks:
+                    for ask, its_inputs, its_plain, read, keep in asks:
+                        if not isinstance(answer := ask(next(its_inputs)), its_plain):
+                            answer = read(answer, points[len(values)])
+                        keep(answer)
+                if screen is not None and screen.is_broken(points[len(values)], answers):
+                    value = self._signed(objective.unknown(1)[0])
+                elif not isinstance(value := call(x), plain):
+                    own: list[Extra] = []
+                    value = objective.read_value(value, points[len(values)], own)
+                    if own:
+                        extras[len(values)] = own[0]
+                if gradient is not None:
+                    slopes.append(gradient.slopes_at(points[len(values)]))
+                values.append(value)
+                if deadline is not None and time.monotonic() >= deadline:
+                    break
+        except BaseException as raised:
+            error = raised
+        if not (count := len(values)):
+            return None, error
+        if count < len(points):
+            points, answers = (
+                points[:count],
+                answers and [each and each[:count] for each in answers],
+            )
+        scores = self.measured(points, signed(np.array(values), self.maximize), answers)
+        if gradient is not None:
+            scores.gradients = self._signed(np.array(slopes[:count]))
+        if extras and min(extras) < count:
+            scores = _with_extras(scores, [extras.get(row, Extra()) for row in range(count)])
+        return scores, error
 
     def _score_batch(self, points: Array, deadline: float | None) -> Scores:
         extras: list[Extra] = []
-        if self.constraints is None:
-            return _with_extras(Scores(self._values_on(points, extras)), extras)
-        answers = []
-        for point in points if self.constraints.is_pointwise else ():
-            answers.append(self.constraints.answers_at(point))
-            if deadline is not None and time.monotonic() >= deadline:
-                points = points[: len(answers)]
-                break
-        scores = self.measured(points, self.objective.unknown(len(points)), answers)
+        if (constraints := self.constraints) is None:
+            scores = Scores(self._values_on(points, extras))
+            return _with_extras(scores, extras) if extras else scores
+        points, answers = constraints.answers_on(points, deadline, self.compiled)
+        violations, residuals, columns = constraints.measure(points, answers)
         if not self.constraints_first:
-            scores.values = self._values_on(points, extras)
-        elif (rows := np.flatnonzero(scores.violations == 0)).size:
-            values = self._values_on(points[rows], extras)
-            scores.values = scores.values.astype(values.dtype)
-            scores.values[rows] = values
-            by_row = dict(zip(rows.tolist(), extras, strict=False))
-            extras = [by_row.get(row, Extra()) for row in range(len(points))] if extras else []
-        return _with_extras(scores, extras)
+            values = self._values_on(points, extras)
+        else:
+            values = self.objective.unknown(len(points))
+            if (rows := np.flatnonzero(violations == 0)).size:
+                found = self._values_on(points[rows], extras)
+                values = values.astype(found.dtype)
+                values[rows] = found
+                by_row = dict(zip(rows.tolist(), extras, strict=False))
+                extras = [by_row.get(row, Extra()) for row in range(len(points))] if extras else []
+        return _with_extras(Scores(values, violations, residuals, None, columns), extras)
 
     def _values_on(self, points: Array, extras: list[Extra]) -> Any:
-        if self.compiled_batch is not None:
-            return self._signed(self.compiled_batch(points))
-        return self._signed(self.objective.values_on(points, extras))
+        compiled = self.compiled.get(self.objective)
+        values = self.objective.values_on(points, extras) if compiled is None else compiled(points)
+        return signed(values, self.maximize) if self.maximize else values
 
     def measured(self, points: Array, values: Array, answers: Any = None) -> Scores:
         """Add the constraints' scores to values that are to be minimised."""
@@ -239,5 +246,5 @@ def _with_extras(scores: Scores, extras: list[Extra]) -> Scores:
             row.residuals = np.append([] if row.residuals is None else row.residuals, residuals)[
                 None
             ]
-            row.violations = row.columns.excess(row.residuals).sum(axis=1)
+            row.violations = row.columns.violations(row.residuals)
     return Scores.join(rows)

@@ -93,11 +93,15 @@ class Serial(Evaluator):
     def wait(self, deadline: float | None) -> None:
         """Score as much of the first task as the deadline and the memory allow."""
         task = self._queue.popleft()
-        count, dim = task.points.shape
-        is_single = self.one_by_one and not self.functions.is_batched
-        limit = 1 if is_single else self.functions.batch_limit(dim)
-        points = task.points if count <= limit else task.points[:limit]
-        scores, error = self.functions.attempt(points, deadline, task.with_gradients)
+        functions, (count, dim) = self.functions, task.points.shape
+        outcome, functions.left_by_engine = functions.left_by_engine, None
+        if outcome is None:
+            limit = (
+                1 if self.one_by_one and not functions.is_batched else functions.batch_limit(dim)
+            )
+            points = task.points if count <= limit else task.points[:limit]
+            outcome = functions.attempt(points, deadline, task.with_gradients)
+        scores, error = outcome
         self._complete(task, scores)
         if scores is None or error is not None:
             raise error or RuntimeError("fun: gave no value")

@@ -58,8 +58,8 @@ class Workers(Evaluator):
     """Whether the workers may be processes, each with a copy of the functions."""
 
     def __init__(self, functions: Functions) -> None:
-        # The compiled form belongs to this process's kernels.
-        super().__init__(dataclasses.replace(functions, compiled_batch=None))
+        # The compiled forms belong to this process's kernels.
+        super().__init__(dataclasses.replace(functions, compiled={}))
         self._seconds_per_point: float | None = None
         self._first_outcome_at: float | None = None
         self._busy_seconds, self._calls = 0.0, 0

@@ -19,12 +19,10 @@ class Objectives(UserFunction):
     count: int | None = None
     counted_by: str = ""
     """The option that showed the number, if one did."""
+    plain_answer = ()
 
-    def value_at(self, point: Array, extras: list[Extra] | None = None) -> Any:
-        """Return the values of one point."""
-        if self.layout:
-            return self.values_on(point[None], extras)[0]
-        values = as_numbers(self.name, self.at(point, extras)).ravel()
+    def _checked(self, answer: Any, point: Array) -> Any:
+        values = as_numbers(self.name, answer).ravel()
         self._note_count(self.name, len(values))
         return values
 

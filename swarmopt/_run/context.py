@@ -17,6 +17,7 @@ from swarmopt._evaluators.team import Team
 from swarmopt._run.equalities import Equalities
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.known import read_known
+from swarmopt._run.noise_watch import NoiseWatch
 from swarmopt._run.specification import Specification
 from swarmopt._run.stopping import UNLIMITED, Budget
 from swarmopt.precision.settings import working_precision
@@ -59,6 +60,7 @@ class Context:
         """They hear of an evaluation that replaces the one with that number."""
         self.is_as_completed = settings.update == "as_completed"
         self.is_noisy = spec.arguments.noisy
+        self.noise_watch = NoiseWatch(spec.space.dim, is_active=not self.is_noisy)
         self.estimate: Incumbent | None = None
         """In a noisy run, the point believed best, with the mean of its fresh values."""
         self.evaluator: Evaluator | None = None

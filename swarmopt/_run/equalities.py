@@ -62,6 +62,5 @@ class Equalities(Stateful):
             return scores
         tolerances = [self._tolerances.get(name, self._tol) for name in scores.columns.names]
         columns = scores.columns._replace(tolerance=np.array(tolerances))
-        with np.errstate(over="ignore"):
-            violations = columns.excess(scores.residuals).sum(axis=1)
+        violations = columns.violations(scores.residuals)
         return dataclasses.replace(scores, violations=violations, columns=columns)

@@ -18,7 +18,6 @@ from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.ledger import Ledger
 from swarmopt._run.memory import key_of
-from swarmopt._run.noise_watch import NoiseWatch
 from swarmopt._run.observers import Observers, Snapshot
 from swarmopt._run.result import Reporter, Result
 from swarmopt._run.search import MainSearch, Request
@@ -199,7 +198,7 @@ class Loop:
         if not self._announced:
             self._announce()
         self._notify("on_end")
-        self._noise_watch.compare()
+        self.context.noise_watch.compare()
 
     def offer_unfinished(self) -> None:
         """Show the best point the scores of the batches that are not yet whole."""
@@ -260,7 +259,6 @@ class Loop:
         )
         context.evaluator, context.capacity = self.evaluator, self.evaluator.capacity
         self.ledger = Ledger(context, self.evaluator, self.search)
-        self._noise_watch = NoiseWatch(context.space.dim, is_active=not context.is_noisy)
 
     def _start_search(self) -> None:
         self.search = self.plan.start_search(self.context)
@@ -311,6 +309,8 @@ class Loop:
         except BaseException:
             self.is_intact, self._between_iterations = self.search.is_resumable, False
             raise
+        if context.functions.left_by_engine is not None:  # It must be counted before any stop.
+            return False
         self._judge(self._budget.nit > before)
         return True
 
@@ -324,7 +324,7 @@ class Loop:
             scores = context.equalities.judged(scores)
             if not context.is_as_completed:
                 self._best.offer(batch.points, scores)
-            self._noise_watch.note(batch.points, scores.values)
+            context.noise_watch.note(batch.points, scores.values)
             self._fit_search_to_constraints()
             del batches[batch.number]
             told = batch.points, context.conformed(scores)

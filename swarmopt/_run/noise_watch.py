@@ -67,10 +67,10 @@ class NoiseWatch:
         hashes = np.concatenate([self._hashes, new[finite]])
         values = np.concatenate([self._values, values[finite]])
         self._hashes, self._values = hashes[-_KEPT:], values[-_KEPT:]
-        ranked = hashes.argsort()
-        hashes = hashes[ranked]
-        if not (twins := (hashes[1:] == hashes[:-1]).nonzero()[0]).size:
+        in_order = np.sort(hashes)
+        if not (twins := (in_order[1:] == in_order[:-1]).nonzero()[0]).size:
             return
+        ranked = hashes.argsort()  # This takes several times as long as the sort.
         one, other = values[ranked[twins]], values[ranked[twins + 1]]
         rounding = _ROUNDING * np.abs(one) + _CANCELLATION * (self._typical or 0.0)
         if (differences := np.abs(one - other)[np.abs(one - other) > rounding]).size:

@@ -13,7 +13,6 @@ from swarmopt._core.state import keys
 from swarmopt._run.search import Request, SearchSpace
 from swarmopt._swarm.life_cycle import SwarmSearch
 from swarmopt._swarm.parts import Parts
-from swarmopt._swarm.placement import nudge_integers
 from swarmopt.protocols import Array
 
 
@@ -132,8 +131,8 @@ class AsCompletedSwarm(SwarmSearch):
         own = swarm.ids[row]
         swarm.streams.lead = int(self._moves[own]) - swarm.iteration
         self.engine.move(particle)
-        if self._nudges:
-            nudge_integers(particle)
+        if self.engine.nudges:
+            self.engine.nudge(particle)
         self._asked += 1
         self._moves[own], self._last_moved[own] = self._moves[own] + 1, self._asked
         return particle.positions.copy()

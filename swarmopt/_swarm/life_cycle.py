@@ -22,7 +22,6 @@ from swarmopt._swarm.engines.eligibility import Case, can_run
 from swarmopt._swarm.extra_evaluations import ExtraEvaluations
 from swarmopt._swarm.outside import OutsideFilter
 from swarmopt._swarm.parts import DEFAULT_SIZE, Parts
-from swarmopt._swarm.placement import nudge_integers
 from swarmopt._swarm.shrinking import Course, Shrinking
 from swarmopt.initializers import Uniform
 from swarmopt.protocols import Array
@@ -67,7 +66,6 @@ class SwarmSearch(MainSearch):
         self._is_asynchronous = settings.update == "asynchronous"
         self._after_iteration = self._hooks("after_iteration")
         self._repair = protocols.method(parts.constraint_handling, "detour")
-        self._nudges = space.integers.size > 0 and not protocols.method(parts.policy, "place")
         self._extra: ExtraEvaluations | None = None
         self._has_started = self._needs_new_start = self._has_moved = False
         self._stride, self._placed_at = 1, -math.inf
@@ -205,8 +203,8 @@ class SwarmSearch(MainSearch):
         if self._is_asynchronous:
             self._moving = swarm.part(slice(row, row + 1))
         self.engine.move(self._moving)
-        if self._nudges:
-            nudge_integers(self._moving)
+        if self.engine.nudges:
+            self.engine.nudge(self._moving)
         return self._moving.positions
 
     def _learn(self, scores: Scores) -> bool:

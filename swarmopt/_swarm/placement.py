@@ -14,7 +14,7 @@ from swarmopt.initializers import Uniform
 from swarmopt.protocols import Array
 
 # Rare enough that most particles go on refining the continuous variables undisturbed.
-_NUDGE_CHANCE = 0.2
+NUDGE_CHANCE = 0.2
 
 
 def scatter(swarm: Swarm, init: Any, starts: Array) -> None:
@@ -38,7 +38,7 @@ def give_velocities(swarm: Swarm, init: Any) -> None:
 def nudge_integers(particles: Swarm) -> None:
     """Now and then, step one slow integer variable by one, so that its value stays in question."""
     space, rng = particles.space, particles.rng
-    rows = np.flatnonzero(rng.random(len(particles)) < _NUDGE_CHANCE)
+    rows = np.flatnonzero(rng.random(len(particles)) < NUDGE_CHANCE)
     columns = space.integers[rng.integers(len(space.integers), size=len(rows))]
     slow = np.abs(particles.velocities[rows, columns]) < 1
     steps = np.where(rng.random(len(rows)) < 0.5, -1.0, 1.0) * slow

@@ -6,10 +6,11 @@ import functools
 import inspect
 import numbers
 import reprlib
+import time
 import warnings
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,6 +23,10 @@ from swarmopt._core.variables import Coding
 from swarmopt.constraints.functions import ConstraintFunction, OnOptions, Product
 from swarmopt.protocols import Array, ConstraintForm, Layout
 
+Answers: TypeAlias = list[Any]
+"""For each constraint, its results at the points; None if it is yet to be called on the batch."""
+Ask: TypeAlias = tuple[Any, Iterator[Any], Any, Any, Any]
+"""What ``single_calls`` of a function returns, then what checks an answer, and what keeps it."""
 _DICT_KEYS = ("type", "fun", "jac", "args")
 
 
@@ -36,11 +41,17 @@ class Range:
     def __post_init__(self) -> None:
         self._width: int | None = None
 
-    def answer_at(self, point: Array) -> Any:
-        """Return the function's results at one point."""
-        if self.function.layout:
-            return self.function.rows_on(point[None], self._width)[0]
-        return self.function.answer_at(point)
+    def single_calls(self, points: Array, answers: list[Any]) -> Ask:
+        """Return the means to call the function at one point after another."""
+        function = self.function
+        if function.layout:
+            return self._row_at, iter(points), object, None, answers.append
+        call, inputs, plain = function.single_calls(points)
+        plain = plain if function.width == 1 else ()
+        return call, inputs, plain, function.read_answer, answers.append
+
+    def _row_at(self, point: Array) -> Any:
+        return self.function.rows_on(point[None], self._width)[0]
 
     def residuals(self, points: Array, answers: Any = None) -> Array:
         """Return a column for each finite limit, or one for two equal limits."""
@@ -48,13 +59,15 @@ class Range:
         if answers is None:
             rows = self.function.rows_on(points, self._width)
         else:
-            rows = np.array(answers)
+            rows = np.asarray(answers)
             rows = rows[:, None] if rows.ndim == 1 else rows
         if self._width is None:
             self.lay_out(rows.shape[1])
         if self._is_residual:
             return rows
         with np.errstate(over="ignore"):
+            if self._is_capped:
+                return rows - self.limits  # type: ignore[no-any-return]
             residuals: Array = (rows[:, self.sources] - self.limits) * self.signs
         return residuals
 
@@ -74,7 +87,8 @@ class Range:
         self.signs = np.repeat([1.0, -1.0], [len(capped), len(floored)])
         self.equalities = (lower == upper)[self.sources]
         self.names = [name if width == 1 else f"{name}, row {row}," for row in self.sources]
-        self._is_residual = len(capped) == width and not (floored.size or self.limits.any())
+        self._is_capped = len(capped) == width and not floored.size
+        self._is_residual = self._is_capped and not self.limits.any()
         self._width = width
 
 
@@ -84,12 +98,14 @@ class ConstraintSet:
     def __init__(self, ranges: list[Range], tolerance: float) -> None:
         self.ranges = ranges
         self.tolerance = tolerance
-        self.is_pointwise = not all(each.function.layout for each in ranges)
 
     @property
     def may_have_equalities(self) -> bool:
         """Whether a lower limit equals an upper one. It is known before any call."""
-        return any(np.intersect1d(each.lower, each.upper).size for each in self.ranges)
+        return any(
+            not set(np.ravel(each.lower).tolist()).isdisjoint(np.ravel(each.upper).tolist())
+            for each in self.ranges
+        )
 
     @functools.cached_property
     def columns(self) -> Columns:
@@ -110,26 +126,57 @@ class ConstraintSet:
             if tables := _option_values(each, coding):
                 each.function.function = OnOptions(each.function.function, tables)
 
-    def answers_at(self, point: Array, *, everything: bool = False) -> list[Any]:
-        """Call the constraints that take one point, or all. None stands for one left uncalled."""
-        return [
-            each.answer_at(point) if everything or not each.function.layout else None
-            for each in self.ranges
-        ]
+    def to_ask(self, points: Array, *, everything: bool) -> tuple[Answers, list[Ask]]:
+        """Return empty answers and their means, for the constraints that take one point or all."""
+        answers: Answers = []
+        asks = []
+        for each in self.ranges:
+            answers.append(own := [] if everything or not each.function.layout else None)
+            if own is not None:
+                asks.append(each.single_calls(points, own))
+        return answers, asks
 
-    def measure(self, points: Array, answers: Any = None) -> tuple[Array, Array, Columns]:
-        """Return the violations, the residuals and their meaning, given any ``answers_at``."""
-        if not answers and self.is_pointwise:
-            answers = [self.answers_at(point) for point in points]
-        known = zip(*answers, strict=True) if answers else [[None]] * len(self.ranges)
+    def answers_on(
+        self,
+        points: Array,
+        deadline: float | None = None,
+        compiled: Mapping[Any, Any] | None = None,
+    ) -> tuple[Array, Answers]:
+        """Call the constraints that take one point. Return the points that were in time, too."""
+        answers: Answers = []
+        asks = []
+        for each in self.ranges:
+            function = each.function
+            if compiled and function in compiled:
+                answers.append(compiled[function](points))
+            elif function.layout:
+                answers.append(None)
+            else:
+                answers.append(own := [])
+                asks.append((function.answer_at, own.append))
+        for count, point in enumerate(points if asks else (), 1):
+            for answer_at, note in asks:
+                note(answer_at(point))
+            if deadline is not None and time.monotonic() >= deadline:
+                return points[:count], [own if own is None else own[:count] for own in answers]
+        return points, answers
+
+    def is_broken(self, point: Array, answers: Any) -> bool:
+        """Return whether the point with the latest of all the answers is infeasible."""
+        return bool(self.measure(point[None], [own[-1:] for own in answers])[0].item())
+
+    def measure(
+        self, points: Array, answers: Answers | None = None
+    ) -> tuple[Array, Array, Columns]:
+        """Return the violations, the residuals and their meaning."""
+        if answers is None:
+            answers = self.answers_on(points)[1]
         blocks = [
-            each.residuals(points, None if column[0] is None else column)
-            for each, column in zip(self.ranges, known, strict=True)
+            each.residuals(points, own) for each, own in zip(self.ranges, answers, strict=True)
         ]
         # Sums over a row round alike in every batch only if the rows lie alike in memory.
-        residuals = np.ascontiguousarray(np.concatenate(blocks, axis=1))
-        with np.errstate(over="ignore"):
-            return self.columns.excess(residuals).sum(axis=1), residuals, self.columns
+        residuals = np.ascontiguousarray(np.concatenate(blocks, 1) if blocks[1:] else blocks[0])
+        return self.columns.violations(residuals), residuals, self.columns
 
 
 def _option_values(constraint: Range, coding: Coding) -> dict[int, Array]:

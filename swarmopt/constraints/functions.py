@@ -20,27 +20,34 @@ class ConstraintFunction(UserFunction):
 
     truths: tuple[float, float] = (0.0, 1.0)
     """The numbers that false and true stand for."""
-    _width: int | None = None
+    width: int | None = None
+    """How many numbers it gives for one point, once that is known."""
 
     def on(self, points: Array, extras: Any = None) -> Any:
         """Call a constraint that takes a batch."""
         return self._without_booleans(super().on(points))
 
     def answer_at(self, point: Array) -> Any:
+        """Return the checked answer at one point."""
+        return self.read_answer(self.function(self.shown(point), *self.args), point)
+
+    def read_answer(self, answer: Any, point: Array) -> Any:
         """Return a number, or a row of as many numbers as every other point has."""
-        answer = self.function(self.shown(point), *self.args)
         width = 1
         if not isinstance(answer, float):
             row = as_numbers(self.name, self._without_booleans(answer), points=point).ravel()
             answer, width = row.item() if row.size == 1 else row, row.size
-        if width != self._width and self._width is not None:
-            raise ValueError(
-                f"{self.name}: returned {width} numbers for one point; expected {self._width}"
-            )
-        self._width = width
+        if width != self.width:
+            if self.width is not None:
+                raise ValueError(
+                    f"{self.name}: returned {width} numbers for one point; expected {self.width}"
+                )
+            self.width = width
         return answer
 
     def _without_booleans(self, answer: Any) -> Any:
+        if type(answer) is np.ndarray and answer.dtype.kind == "f":
+            return answer
         if isinstance(answer, _BOOLEANS):
             return self.truths[bool(answer)]
         if isinstance(answer, list | tuple):

@@ -79,7 +79,8 @@ class Objective:
         if fault == "hang":
             if evaluator != "pool":  # Nothing else can stop a call, so the user gives up.
                 self.signal_soon(signal.SIGTERM)
-            time.sleep(600)
+            while True:  # Python misses a signal that comes just before one long sleep begins.
+                time.sleep(0.05)
         elif fault == "exception":
             raise InjectedError
         elif evaluator == "dask":

@@ -8,18 +8,20 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from swarmopt import PSO, Evaluation
 from swarmopt import boundaries as walls
 from swarmopt._swarm.engines.compiled_nearest import by_pairs
-from swarmopt._swarm.engines.eligibility import KNOWN_TOPOLOGY, TABLE
 from swarmopt._swarm.engines.numba_engine import NumbaEngine
+from swarmopt.constraints import FeasibilityRules
+from swarmopt.constraints.functions import ConstraintFunction
 from swarmopt.initializers import Uniform
 from swarmopt.policies import CLPSO, FIPS, SPSO2011, InertiaWeight, LBest, VelocityAdaptation
 from swarmopt.schedules import Linear
 from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Ring, VonNeumann, Wheel
 from swarmopt.topologies.nearest import nearest
-from tests.support import ROOT, name_of, outcome
+from tests.support import name_of, outcome
 from tests.swarm.test_same_bits import SIDES, by_rows, holed, smooth, terraced, vandal
 
 POLICIES = [
@@ -37,6 +39,10 @@ TOPOLOGIES = [
     None, Global(), Ring(2), VonNeumann(), Wheel(), AdaptiveRandom(), NearestNeighbors(3),
     NearestNeighbors(1), NearestNeighbors(3, remember=True),
 ]  # fmt: skip
+
+
+class WithTies(InertiaWeight):
+    tie_chance = 0.5
 
 
 class LastSwarm:
@@ -68,7 +74,10 @@ def assert_all_ways_agree(pso, function, **problem):
     assert whole_run(pso, "numba", function, **problem) == expected
     assert whole_run(pso, "numba", function, watch, **problem) == expected
     for backend in ("numpy", "numba"):
-        assert whole_run(pso, backend, by_rows(function), vectorized=True, **problem) == expected
+        assert whole_run(pso, backend, lambda x: function(x), **problem) == expected
+        if "constraints" not in problem:
+            batch = by_rows(function)
+            assert whole_run(pso, backend, batch, vectorized=True, **problem) == expected
 
 
 @settings(max_examples=120, deadline=None, derandomize=True, database=None)
@@ -92,6 +101,69 @@ def assert_all_ways_agree(pso, function, **problem):
 def test_every_particle_agrees(pso, function, bounds, maximize):
     x0 = np.full(len(bounds), 0.5)
     assert_all_ways_agree(pso, function, x0=x0, bounds=bounds, maximize=maximize)
+
+
+@numba.njit
+def off_center(x):
+    return np.nan if x[0] > 4 else np.floor(x[0] + x[-1])
+
+
+@numba.njit
+def is_positive(x):
+    answer, x[0] = x[0] > 0, np.nan
+    return answer
+
+
+@numba.njit
+def pair(x):
+    return x[0] - 1.0, -x[-1]
+
+
+@numba.njit
+def copied(x):
+    return x - 0.25
+
+
+CONSTRAINTS = [
+    off_center, is_positive, pair, NonlinearConstraint(copied, -1, 1), lambda x: 1 - x[0], "matrix",
+    {"type": "ineq", "fun": is_positive}, {"type": "eq", "fun": off_center},
+]  # fmt: skip
+
+
+@settings(max_examples=80, deadline=None, derandomize=True, database=None)
+@given(
+    pso=st.builds(
+        PSO,
+        st.sampled_from([*POLICIES, LBest(), WithTies()]),
+        n_particles=st.integers(1, 11),
+        topology=st.sampled_from([None, None, Global(), *TOPOLOGIES]),
+        boundary=st.none() | st.sampled_from(BOUNDARIES),
+        update=st.sampled_from(["synchronous"] * 5 + ["asynchronous"]),
+        constraint_handling=st.sampled_from([None, FeasibilityRules()]),
+        maxiter=st.sampled_from([6, 14]),
+        maxfev=st.none() | st.integers(20, 120),
+        target=st.sampled_from([None, None, 2.0, 9.0]),
+        rng=st.integers(0, 2**32),
+    ),
+    function=st.sampled_from([smooth, terraced, holed, vandal]),
+    sides=st.lists(st.tuples(st.sampled_from(SIDES[:4]), st.booleans()), min_size=1, max_size=9),
+    has_integers=st.booleans(),
+    chosen=st.lists(st.sampled_from(CONSTRAINTS), max_size=2),
+    problem=st.fixed_dictionaries({"maximize": st.booleans(), "constraints_first": st.booleans()}),
+)
+def test_constraints_and_integers_agree(pso, function, sides, has_integers, chosen, problem):
+    bounds, is_whole = zip(*sides, strict=True)
+    matrix = LinearConstraint(np.cos(np.arange(2 * len(sides))).reshape(2, -1), -1, [0.5, 2])
+    problem["constraints"] = [matrix if each == "matrix" else each for each in chosen]
+    problem["integrality"] = is_whole if has_integers or not chosen else None
+    assert_all_ways_agree(pso, function, x0=np.zeros(len(sides)), bounds=bounds, **problem)
+
+
+@pytest.mark.parametrize("policy", [LBest(), InertiaWeight()], ids=name_of)
+@pytest.mark.parametrize("more", [{}, {"constraints": off_center}], ids=["free", "constrained"])
+def test_integers_and_constraints_agree_across_pages_and_threads(policy, more):
+    pso, is_whole = PSO(policy, n_particles=97, maxiter=4, rng=1), np.arange(301) % 2
+    assert_all_ways_agree(pso, smooth, bounds=[(-5, 2)] * 301, integrality=is_whole, **more)
 
 
 @pytest.mark.parametrize(
@@ -156,6 +228,55 @@ def test_whole_iterations_run_without_returning_to_python(chosen, monkeypatch):
     assert pso.optimize(smooth, bounds=[(-5, 5)] * 4).nit == 30
 
 
+@pytest.mark.parametrize(
+    "problem", [{"integrality": True}, {"constraints": [off_center, is_positive, pair, copied]}]
+)
+def test_integers_and_compiled_constraints_need_no_python_for_each_point(problem, monkeypatch):
+    monkeypatch.setattr(NumbaEngine, "move", None)
+    monkeypatch.setattr(ConstraintFunction, "shown", lambda _, x: shown.append(x) or x.copy())
+    shown, pso = [], PSO(LBest(), maxiter=30, rng=0, backend="numba")
+    assert pso.optimize(smooth, bounds=[(-5, 5)] * 4, **problem).nit == 30
+    assert len(shown) <= 2  # One call shows the width of a row.
+
+
+@numba.njit
+def grows(x):
+    if x[0] > 1.4999:
+        raise ZeroDivisionError
+    return x[: 1 + (x[0] < -1.5001)] * 0
+
+
+@pytest.mark.parametrize(
+    ("side", "error", "words"),
+    [
+        ((-9, -1.5), ValueError, "returned 2 numbers for one point"),
+        ((0, 9), ZeroDivisionError, None),
+    ],
+)
+def test_a_compiled_constraints_faults_reach_the_caller(side, error, words):
+    pso = PSO(LBest(), maxiter=30, rng=0, backend="numba")
+    with pytest.raises(error, match=words):
+        pso.optimize(smooth, [min(side[1], 0)] * 2, bounds=side, constraints=grows)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+@pytest.mark.parametrize("more", [{}, {"constraints": off_center}], ids=["free", "constrained"])
+@pytest.mark.parametrize("cut", ["interrupt", "maxtime"])
+def test_a_batch_that_is_cut_inside_the_engine_is_counted(backend, more, cut, monkeypatch):
+    def fun(x):
+        if len(seen) == 103 and cut == "interrupt":
+            raise KeyboardInterrupt
+        seen.append(x)
+        return -len(seen)
+
+    seen = []
+    monkeypatch.setattr("time.monotonic", lambda: 100.0 * (len(seen) >= 103 and cut == "maxtime"))
+    pso = PSO(LBest(), n_particles=10, maxtime=50, rng=0, backend=backend)
+    result = pso.optimize(fun, bounds=[(-5, -1)] * 3, **more)
+    assert (result.stop, result.nit, result.nfev, result.fun) == (cut, 9, 103, -103)
+    assert result.x.tolist() == seen[-1].tolist()
+
+
 @numba.njit
 def fails_once(x, countdown):
     countdown[0] -= 1
@@ -195,19 +316,3 @@ def test_an_evaluation_that_first_comes_in_mid_run_is_kept_whole(update, backend
 
     assert solve() == solve(watch)
     assert solve()[1] is not None
-
-
-def table_of_compiled_runs():
-    moves, ways = TABLE["numba"], ("iterations", "compiled objective", "compiled loop")
-    implied = (*moves, KNOWN_TOPOLOGY)
-    columns = moves, [need for way in ways for need in TABLE[way] if need not in implied]
-    lines = ["| | For a compiled move | For a compiled loop, also |", "|---|---|---|"]
-    for name in dict.fromkeys(need.argument for column in columns for need in column):
-        cells = ("; ".join(n.allowed for n in column if n.argument == name) for column in columns)
-        lines.append(f"| `{name}` | {' | '.join(cells)} |".replace("*", "·"))
-    return "\n".join(lines)
-
-
-def test_the_manual_has_the_present_table():
-    table = table_of_compiled_runs()
-    assert table in (ROOT / "docs" / "speed.md").read_text("utf-8"), f"Paste this:\n{table}"

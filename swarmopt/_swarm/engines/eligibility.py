@@ -166,17 +166,20 @@ def _never_repairs(case: Case) -> bool:
     return type(handling) is EpsilonForEqualities and not constraints.may_have_equalities
 
 
+def _needs_no_ranks(case: Case) -> bool:
+    """Under constraints the compiled loop compares scores, and works out no ranks."""
+    reads_ranks = _is_nearest(case) or velocity_rule(case.parts.policy) == "CLPSO"
+    return not (case.context.is_constrained and reads_ranks)
+
+
 def _is_plain_pull(case: Case) -> bool:
     parts = case.parts
     adapts = protocols.method(parts.policy, "after_iteration")
     return not (parts.tie_chance or parts.policy.velocity_clamp or adapts)
 
 
-def _is_batched(case: Case) -> bool:
-    functions = case.context.functions
-    return bool(functions.objective.layout) and case.parts.size <= functions.batch_limit(
-        case.space.dim
-    )
+def _fits_one_batch(case: Case) -> bool:
+    return case.parts.size <= case.context.functions.batch_limit(case.space.dim)
 
 
 def _has_compiled_objective(case: Case) -> bool:
@@ -241,7 +244,7 @@ FLOATS = _setting("precision", None)
 CONTINUOUS = Need("integrality", "None", lambda case: not case.space.integers.size)
 UNCONSTRAINED = Need("constraints", "None", lambda case: not case.context.is_constrained)
 CLOSED = Need("boundary", "a closed one", _is_closed)
-BATCHED = Need("vectorized", "True, for a swarm that fits one call", _is_batched)
+ONE_BATCH = Need("n_particles", "few enough for one batch", _fits_one_batch)
 PLAIN_PULL = Need("policy", "without clamp, ties or adaptation", _is_plain_pull)
 KEEPS_INNER = Need("boundary", "per coordinate, or a built-in open one", _keeps_inner_points)
 ONE_PAGE = Need("n_particles", "few", lambda c: c.parts.size * c.space.dim <= PAGE_NUMBERS)
@@ -262,17 +265,23 @@ HALFWAY = Need(
     "init", "at its default velocity", lambda c: c.parts.init.velocity == Uniform.velocity
 )
 SERIAL = Need("workers", "None", lambda case: is_serial(case.context.settings.workers))
+WHOLE_TOGETHER = Need(
+    "integrality",
+    "None, or synchronous updates",
+    lambda case: CONTINUOUS.holds(case) or SYNCHRONOUS.holds(case),
+)
+KEYS_SUFFICE = Need("constraints", "None with CLPSO or NearestNeighbors", _needs_no_ranks)
 
 _PLAIN = (CLASSIC, CLIP, UNIFORM, ROOM_FOR_STARTS, SYNCHRONOUS, FLOATS, CONTINUOUS)
 TABLE: dict[str, tuple[Need, ...]] = {
     "numba": (COMPILED_RULE, COMPILED_WALLS, ONE_DRAWS, KNOWN_LINKS, FLOATS, LOCKSTEP),
     # Many iterations in one call. That also takes one of the next three ways to evaluate.
-    "iterations": (BUILT_IN, KNOWN_TOPOLOGY, FLOATS, LOCKSTEP, CONTINUOUS, UNCONSTRAINED),
-    "batched": (SYNCHRONOUS, CLOSED, BATCHED),
-    "singly": (ASYNCHRONOUS, CLOSED, UNCODED),
-    "compiled objective": (NJIT, SCORED_IN_PLACE),
+    "iterations": (BUILT_IN, KNOWN_TOPOLOGY, FLOATS, LOCKSTEP),
+    "together": (SYNCHRONOUS, CLOSED, ONE_BATCH, NEVER_REPAIRS),
+    "singly": (ASYNCHRONOUS, CLOSED, UNCODED, CONTINUOUS, UNCONSTRAINED),
+    "compiled objective": (NJIT, SCORED_IN_PLACE, UNCONSTRAINED, WHOLE_TOGETHER),
     # The Numba engine's iterations need no Python between them.
-    "compiled loop": (NO_NORMALS, COMPILED_LEADERS),
+    "compiled loop": (NO_NORMALS, COMPILED_LEADERS, KEYS_SUFFICE),
     # The points that an open boundary counts go straight to the serial evaluator, piece by piece.
     "in pieces": (
         BUILT_IN, SERIAL, UNCODED, CONTINUOUS, FLOATS, _setting("comm", None), _without("timeout"),

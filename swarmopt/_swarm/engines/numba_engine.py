@@ -12,10 +12,11 @@ import numpy as np
 from swarmopt import protocols
 from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
+from swarmopt._evaluators.functions import Functions
 from swarmopt._swarm.engines import compiled_nearest, twins
-from swarmopt._swarm.engines.compiled_objective import CompiledObjective
-from swarmopt._swarm.engines.eligibility import NJIT, UNIFORM, Case, can_run, generator_users
-from swarmopt._swarm.engines.kernels import draws, iterations, uniform_start, velocities
+from swarmopt._swarm.engines.compiled_function import CompiledFunction
+from swarmopt._swarm.engines.eligibility import UNIFORM, Case, can_run, generator_users
+from swarmopt._swarm.engines.kernels import draws, iterations, rounding, uniform_start, velocities
 from swarmopt._swarm.engines.kernels.frame import (
     EVALUATIONS,
     FRAME,
@@ -47,10 +48,11 @@ class NumbaEngine(NumpyEngine):
 
     def __init__(self, swarm: Swarm, case: Case) -> None:
         functions, parts = case.context.functions, case.parts
-        self._objective = CompiledObjective.of(functions.objective) if NJIT.holds(case) else None
-        if self._objective is not None:
-            functions.compiled_batch = self._objective.values_on
+        objective = _compile_functions(functions)
+        self._objective = objective if can_run("compiled objective", case) else None
+        """The objective, if the kernels that move the swarm call it too."""
         super().__init__(swarm, case)
+        self._watches_noise &= objective is None
         draws_in_order = generator_users(parts)
         allowed = 1 if draws_in_order else self._allowed_threads
         self.threads = self._objective_threads = useful_threads(allowed, swarm.positions.size)
@@ -64,7 +66,9 @@ class NumbaEngine(NumpyEngine):
         self._frame = self._new_frame()
         self._twin = twins.link_move(parts, swarm, self._frame)
         self._frame.set_limits(START_LOWER, swarm.space.start_lower, swarm.space.start_upper)
-        if draws_in_order or self._frame.adapt:
+        if self.nudges:
+            twins.link_integers(swarm, self._frame)
+        if draws_in_order or self._frame.adapt or self.nudges:
             self._link_generator()
 
     def scatter(self, starts: Array) -> None:
@@ -88,6 +92,10 @@ class NumbaEngine(NumpyEngine):
         for block in particles.blocks() if self._twin.draws_in_numpy else [particles]:
             self._twin.bind_block(block)
             with_threads(self._frame, threads, move, block.rows.start, block.rows.stop)
+
+    def nudge(self, particles: Swarm) -> None:
+        """Keep the integer variables of particles that have moved in question."""
+        run_stage(self._frame, 1, rounding.nudge, particles.rows)
 
     def remember(self, particles: Swarm, scores: Scores) -> None:
         """Replace the personal bests that the new scores beat."""
@@ -119,7 +127,7 @@ class NumbaEngine(NumpyEngine):
 
     def may_skip_ahead(self) -> bool:
         """A trace counts as many evaluations as there are particles."""
-        return self.runs_iterations and not (self._skips_outside and self.context.trace_readers)
+        return super().may_skip_ahead() and not (self._skips_outside and self.context.trace_readers)
 
     def _give_velocities(self) -> None:
         if not (self._starts_uniformly and self.parts.init.velocity in _START_SHARES):
@@ -132,7 +140,7 @@ class NumbaEngine(NumpyEngine):
     def _can_iterate(self) -> bool:
         if self._objective is None:
             return super()._can_iterate()
-        return can_run("compiled objective", self._case) and can_run("iterations", self._case)
+        return can_run("iterations", self._case)
 
     def _new_frame(self) -> Frame:
         swarm, streams, neighbors = self.swarm, self.swarm.streams, self.parts.neighbors
@@ -205,16 +213,16 @@ class NumbaEngine(NumpyEngine):
                 yield row
 
     def _end_iteration(self) -> None:
-        if not self._frame.adapt:
+        if not self._frame.adapt or self.swarm.best_scores is not None:  # It ranks by value.
             super()._end_iteration()
             return
         self.publish()
         self._bind()
         run_stage(self._frame, 1, velocities.renew_exemplars, self.swarm.rows)
 
-    def _values(self) -> Array | None:
+    def _scores(self, points: Array) -> Scores | None:
         if (objective := self._objective) is None:
-            return super()._values()
+            return super()._scores(points)
         frame = self._frame
         frame.objective, frame.failed_row = objective.address, -1
         score = entry(iterations.score, (*STAGE, objective.call_type))
@@ -224,7 +232,7 @@ class NumbaEngine(NumpyEngine):
         self.context.budget.nfev += spent
         if not spent:
             self._evaluate_best_again()
-        return self.swarm.values.copy()
+        return Scores(self.swarm.values.copy())
 
     def _evaluate_best_again(self) -> None:
         """As in the general loop, so that maxfev ends a run whose particles are all outside."""
@@ -239,4 +247,15 @@ class NumbaEngine(NumpyEngine):
             point = self.swarm.positions[row, None]
             if view := protocols.method(self.parts.boundary, "view"):
                 point = view(point, self.swarm.space)[0]
-            self._objective.raise_failure(point[0])
+            self._objective.raise_failure(self.swarm.space.snap(point)[0])
+
+
+def _compile_functions(functions: Functions) -> CompiledFunction | None:
+    """Let the evaluator call compiled functions on whole batches, and return the objective."""
+    if objective := CompiledFunction.of(functions.objective):
+        functions.compiled[functions.objective] = objective
+    if functions.constraints and functions.is_batched and not functions.is_told:
+        for each in functions.constraints.ranges:
+            if constraint := CompiledFunction.of(each.function):
+                functions.compiled[each.function] = constraint
+    return objective

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import time
+from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -11,7 +13,7 @@ import numpy as np
 from swarmopt._core.scores import Scores
 from swarmopt._swarm.engines import compiled_nearest
 from swarmopt._swarm.engines.eligibility import generator_users
-from swarmopt._swarm.engines.kernels import iterations
+from swarmopt._swarm.engines.kernels import feasibility, iterations, rounding
 from swarmopt._swarm.engines.kernels.frame import (
     EVALUATIONS,
     FRAME,
@@ -27,10 +29,14 @@ from swarmopt.protocols import Array
 
 # A larger swarm does not stay in the caches from one iteration to the next.
 _CACHED_NUMBERS = 200_000
+_SCORES = numba.types.Tuple([numba.float64[:], numba.float64[:], numba.float64[:, :]])
 
 
 class NumbaLoopEngine(NumbaEngine):
-    """Runs many iterations in one kernel, or in two around a vectorised objective."""
+    """Runs many iterations in one kernel, or in two around the evaluator's calls."""
+
+    _record_scores: tuple[Scores, int] | None
+    """Under constraints, the batch and the row of the latest record."""
 
     def _iterate(self, count: int, trace: Array) -> None:
         if self._needs_python():
@@ -43,33 +49,48 @@ class NumbaLoopEngine(NumbaEngine):
         frame.lead, frame.is_traced = self._lead, len(trace) > 0
         frame.failed_row, frame.last_row = -1, len(self.swarm) - 1
         frame.is_idle = frame.is_over = False
+        nfev, self._record_scores = self.context.budget.nfev, None
         drive = self._iterate_around_calls if self._objective is None else self._iterate_compiled
         try:
             drive(count)
         finally:  # Ctrl-C or the objective's exception must not lose what was found.
-            best.offer(record[None, :-1], Scores(record[-1:]))
-            self._count_work()
+            if self.swarm.best_scores is None:
+                best.offer(record[None, :-1], Scores(record[-1:]))
+            else:
+                self._end_constrained(record[None, :-1])
+            self._count_work(nfev)
         self._raise_any_failure()
         if frame.is_idle:
             self._evaluate_best_again()
 
+    def _end_constrained(self, point: Array) -> None:
+        if self._record_scores is not None:
+            scores, row = self._record_scores
+            self.context.best.offer(point, scores[row : row + 1])
+        assert self.swarm.scores is not None
+        self.swarm.scores = self.swarm.scores.copy()  # The best point may hold them too.
+        self.rank()
+
     def _needs_python(self) -> bool:
         if self._objective is None:
-            return self._is_asynchronous or bool(self._frame.adapt)
+            coding = self.swarm.space.coding
+            rounds_logs = coding is not None and (coding.is_log & coding.is_whole).any()
+            return bool(self._is_asynchronous or self._frame.adapt or rounds_logs)
         # Under maxfev, a schedule depends on how many particles will have been inside.
         return self._is_scheduled and self._skips_outside and bool(self.context.settings.maxfev)
 
-    def _count_work(self) -> None:
+    def _count_work(self, nfev: int) -> None:
+        """Count what the kernels have done, since the run had made that many evaluations."""
         swarm, frame, budget, size = self.swarm, self._frame, self.context.budget, len(self.swarm)
         done = frame.iteration - swarm.iteration
         self.last_row = frame.last_row
         is_cut = self.awaits_values or frame.failed_row >= 0 or self.last_row < size - 1
         turn = done if is_cut else max(0, done - 1)
-        swarm.progress = budget.progress(turn, turn * size)
+        swarm.progress = budget.progress(turn, turn * size + nfev - budget.nfev)
         swarm.iteration += done
         swarm.successes += frame.take_count(SUCCESSES)
         budget.nit += done
-        budget.nfev += done * size if self._objective is None else frame.take_count(EVALUATIONS)
+        budget.nfev += frame.take_count(EVALUATIONS)
         if is_cut:  # The general loop goes on with this iteration.
             self.begin_iteration(swarm.progress)
 
@@ -104,27 +125,53 @@ class NumbaLoopEngine(NumbaEngine):
         # If nobody reads the others' bests, each can be replaced while it is in the cache.
         is_early = has_one_source and not self.parts.tie_chance
         frame.advance, frame.remembers_early = link(iterations.advance, stage), is_early
+        if self.nudges:
+            frame.move = link(iterations.move)
         if self._objective_threads > 1:
             more = numba.types.Tuple([objective.call_type])
             frame.advance_in_threads = link(iterations.in_threads, (*STAGE, more))
-            if not is_early:
+            if self.nudges or not is_early:
                 link_threads(frame)
         iterate = entry(iterations.iterate, driver)
         with_threads(frame, self._objective_threads, iterate, count, objective.call)
 
     def _iterate_around_calls(self, count: int) -> None:
-        swarm, evaluate = self.swarm, self.context.functions.batch_values
-        move, settle, size = self._mover(), entry(iterations.settle, (FRAME,)), len(swarm)
+        swarm, size, deadline, move = self.swarm, len(self.swarm), self._deadline, self._mover()
+        settle = self._settler() if swarm.best_scores is None else self._constrained_settler()
 
-        def iterate(memory: Any) -> None:
+        def iterate(frame: Any) -> None:
             for _ in range(count):
-                move(memory, 0, size)
-                self.awaits_values = True
-                if (values := evaluate(swarm.positions)) is None:
+                move(frame, 0, size)
+                if self.nudges:
+                    entry(rounding.nudge)(frame, 0, 0, size)
+                if (scores := self._scores(self._points())) is None or settle(scores):
                     return
-                self.awaits_values = False
-                swarm.values[...] = values
-                if settle(memory):
+                if deadline and time.monotonic() >= deadline:
                     return
 
         with_threads(self._frame, self.threads, iterate)
+
+    def _settler(self) -> Callable[[Scores], Any]:
+        """Return what ends an iteration with its scores, and tells whether the target is met."""
+        frame, values, kernel = self._frame, self.swarm.values, entry(iterations.settle, (FRAME,))
+
+        def settle(scores: Scores) -> Any:
+            values[...] = scores.values
+            return kernel(frame)
+
+        return settle
+
+    def _constrained_settler(self) -> Callable[[Scores], Any]:
+        swarm, frame, own = self.swarm, self._frame, self.swarm.bests
+        frame.bind(keys=np.vstack([np.column_stack(own.keys()), self.context.best.key]))
+        bests = own.values, own.violations, own.residuals
+        kernel = entry(feasibility.settle, (FRAME, _SCORES, _SCORES))
+
+        def settle(scores: Scores) -> Any:
+            row = kernel(frame, (scores.values, scores.violations, scores.residuals), bests)
+            if row >= 0:
+                self._record_scores = scores, row
+            swarm.scores = scores
+            return frame.is_over
+
+        return settle

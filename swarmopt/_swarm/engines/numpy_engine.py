@@ -26,6 +26,10 @@ from swarmopt._swarm.engines.walls import Walls
 from swarmopt.protocols import Array
 from swarmopt.topologies.nearest import NearestNeighbors, nearest, neighborhoods
 
+# Looking for noise costs as much as a small swarm's move. So after this many batches it looks only
+# at some, if the iterations are so quick that more than this many run in one go.
+_WATCHED = 16
+
 
 class NumpyEngine:
     """Places and moves the particles, keeps their bests and finds their leaders."""
@@ -47,10 +51,19 @@ class NumpyEngine:
         self._is_rowwise = protocols.is_marked(parts.policy, "update", protocols.rowwise)
         self._after_move = protocols.method(parts.policy, "after_move")
         self._moves_singly = getattr(parts.policy, "moves_singly", False)
+        self.nudges = swarm.space.integers.size > 0 and self._place is None
+        self._snaps = swarm.space.integers.size > 0 or swarm.space.coding is not None
+        self._watches_noise, self._batches, self._noise_period = True, 0, 1
+        self._deadline: float | None = None
 
     @cached_property
     def _walls(self) -> Walls:
         return Walls(self.swarm, self.parts.boundary)
+
+    @cached_property
+    def _row_starts(self) -> Array:
+        assert self.parts.neighbors is not None
+        return np.arange(0, self.parts.neighbors.size, self.parts.neighbors.shape[1])
 
     @cached_property
     def _classic(self) -> ClassicStep | None:
@@ -102,6 +115,10 @@ class NumpyEngine:
                 else:
                     block.positions[...] = block.space.clip(self._place(block))
 
+    def nudge(self, particles: Swarm) -> None:
+        """Keep the integer variables of particles that have moved in question."""
+        placement.nudge_integers(particles)
+
     def remember(self, particles: Swarm, scores: Scores) -> None:
         """Replace the personal bests that the new scores beat. This rule serves every engine."""
         values, chance = scores.values, self.parts.tie_chance
@@ -112,7 +129,9 @@ class NumpyEngine:
         else:
             bests, keys = self._note_scores(particles, scores), self.parts.constraint_handling.keys
             new, old = keys(scores, self.swarm), keys(bests, self.swarm)
-            improved, tied = ranking.better(new, old), (new[0] == old[0]) & (new[1] == old[1])
+            improved = ranking.better(new, old)
+            if chance:
+                tied = (new[0] == old[0]) & (new[1] == old[1])
         if chance:
             improved = improved | self._won_ties(particles, tied)
         if self._after_move:
@@ -137,7 +156,7 @@ class NumpyEngine:
             swarm.leader_indices = self._checked_leaders(self.parts.topology.leaders(swarm))
         else:
             columns = swarm.ranks.take(neighbors).argmin(axis=1)
-            columns += np.arange(0, neighbors.size, neighbors.shape[1])
+            columns += self._row_starts
             swarm.leader_indices = neighbors.take(columns)
 
     def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
@@ -153,8 +172,9 @@ class NumpyEngine:
         return self.swarm.save_state()
 
     def may_skip_ahead(self) -> bool:
-        """Tell whether ``run_iterations`` may be called now."""
-        return self.runs_iterations
+        """Tell whether ``run_iterations`` may be called now. A trace has no violations."""
+        is_traced = self.context.trace_readers and self.swarm.best_scores is not None
+        return self.runs_iterations and not is_traced
 
     def run_iterations(self, count: int) -> None:
         """Run iterations back to back, and count them, up to the target.
@@ -163,6 +183,7 @@ class NumpyEngine:
         """
         budget, readers = self.context.budget, self.context.trace_readers
         before, trace = budget.nit, np.empty((count if readers else 0, self.swarm.space.dim + 1))
+        self._deadline, self._noise_period = budget.deadline, 1 + min(count // _WATCHED, _WATCHED)
         try:
             self._iterate(count, trace)
         finally:
@@ -174,7 +195,7 @@ class NumpyEngine:
         return self.context.settings.threads or self.context.team.threads
 
     def _can_iterate(self) -> bool:
-        way = "singly" if self._is_asynchronous else "batched"
+        way = "singly" if self._is_asynchronous else "together"
         return can_run(way, self._case) and can_run("iterations", self._case)
 
     def _iterate(self, count: int, trace: Array) -> None:
@@ -184,6 +205,7 @@ class NumpyEngine:
         """
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
         take_turns = self._take_turns if self._is_asynchronous else self._take_turn_together
+        goal = (0.0, self._goal)
         for turn in range(count):
             if turn:
                 self._end_iteration()
@@ -195,7 +217,7 @@ class NumpyEngine:
                 trace[turn, :-1], trace[turn, -1] = best.point, best.key[1]
             swarm.iteration += 1
             budget.nit += 1
-            if best.key[1] <= self._goal:
+            if best.key <= goal or (self._deadline and time.monotonic() >= self._deadline):
                 return
 
     def _end_iteration(self) -> None:
@@ -207,11 +229,13 @@ class NumpyEngine:
         """Move, evaluate and remember. Tell whether the iteration is complete."""
         swarm, best = self.swarm, self.context.best
         self.move(swarm)
-        if (values := self._values()) is None:
+        if self.nudges:
+            self.nudge(swarm)
+        if (scores := self._scores(points := self._points())) is None:
             return False
-        scores = Scores(values)
-        if not values.item(values.argmin()) >= best.key[1]:  # A NaN may hide a better value.
-            best.offer(swarm.positions, scores)
+        violation, value = best.key
+        if violation or not scores.values.item(scores.values.argmin()) >= value:  # Or a NaN.
+            best.offer(points, scores)
         self.remember(swarm, scores)
         return True
 
@@ -219,7 +243,7 @@ class NumpyEngine:
         """Do the same for one particle after another."""
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
         positions, values, best_values = swarm.positions, swarm.values, swarm.best_values
-        evaluate, deadline = self.context.functions.single_value, budget.deadline
+        evaluate, deadline = self.context.functions.engine_value, budget.deadline
         last_row = len(swarm) - 1
         for row in self._moves_in_turn():
             self.last_row, self.awaits_values = row, True
@@ -250,13 +274,21 @@ class NumpyEngine:
             self.move(particle)
             yield particle.rows.start
 
-    def _values(self) -> Array | None:
-        """Return the swarm's values and count them; None if the loop must take them."""
-        self.awaits_values = True
-        if (values := self.context.functions.batch_values(self.swarm.positions)) is not None:
+    def _points(self) -> Array:
+        swarm = self.swarm
+        return swarm.space.snap(swarm.positions) if self._snaps else swarm.positions
+
+    def _scores(self, points: Array) -> Scores | None:
+        """Return the scores of the swarm's points and count them; None if the loop must."""
+        context, self.awaits_values = self.context, True
+        if (scores := context.functions.engine_scores(points, self._deadline)) is not None:
             self.awaits_values = False
-            self.context.budget.nfev += len(values)
-        return values
+            context.budget.nfev += len(points)
+            self._batches += 1
+            is_due = self._batches < _WATCHED or self._batches % self._noise_period == 0
+            if is_due and self._watches_noise:
+                context.noise_watch.note(points, scores.values)
+        return scores
 
     def _find_nearest(self, points: Array, k: int) -> Array:
         """Ranks that work in step each search for their own particles."""
@@ -273,7 +305,11 @@ class NumpyEngine:
         """Keep the particles' constrained scores, and return those of their bests."""
         assert self.swarm.scores is not None
         self.swarm.scores[particles.rows] = scores
-        return self.swarm.bests[particles.rows]
+        return self._bests_of(particles)
+
+    def _bests_of(self, particles: Swarm) -> Scores:
+        bests = self.swarm.bests
+        return bests if particles is self.swarm else bests[particles.rows]
 
     def _won_ties(self, particles: Swarm, tied: Array) -> Array:
         if (rows := tied.nonzero()[0]).size:
@@ -283,11 +319,12 @@ class NumpyEngine:
 
     def _replace_bests(self, particles: Swarm, scores: Scores, improved: Array) -> None:
         if scores.violations is not None:
-            self.swarm.bests[particles.rows][improved] = scores[improved]
+            self._bests_of(particles).replace_rows(improved, scores)
         particles.values[...] = scores.values
-        self.swarm.successes += int(np.count_nonzero(improved))
-        np.putmask(particles.best_values, improved, scores.values)
-        self._replace_best_positions(particles, improved)
+        if count := len(improved.nonzero()[0]):
+            self.swarm.successes += count
+            np.putmask(particles.best_values, improved, scores.values)
+            self._replace_best_positions(particles, improved)
 
     def _replace_best_positions(self, particles: Swarm, improved: Array) -> None:
         copy_rows(particles.positions, particles.best_positions, improved)

@@ -11,7 +11,7 @@ from swarmopt import boundaries, protocols
 from swarmopt._core.hashes import hash_factors
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines.eligibility import OPEN_RULES, velocity_rule
-from swarmopt._swarm.engines.kernels import steps, velocities
+from swarmopt._swarm.engines.kernels import rounding, steps, velocities
 from swarmopt._swarm.engines.kernels.frame import (
     BOX_LOWER,
     BOXED,
@@ -21,11 +21,13 @@ from swarmopt._swarm.engines.kernels.frame import (
     LOWER,
     PERIOD,
     SPEED,
+    WHOLE,
     WIDTH,
     Frame,
     link,
 )
 from swarmopt._swarm.parts import Parts
+from swarmopt._swarm.placement import NUDGE_CHANCE
 from swarmopt.topologies import Global, Wheel
 from swarmopt.topologies.links import Links, links_of
 
@@ -164,6 +166,18 @@ def link_move(parts: Parts, swarm: Swarm, frame: Frame) -> Twin:
     frame.bind(stages=np.array([link(stage) for stage in stages], dtype=np.intp))
     frame.stage_count = len(stages)
     return twin
+
+
+def link_integers(swarm: Swarm, frame: Frame) -> None:
+    """Let the frame's kernels nudge and round the integer variables."""
+    space, is_whole = swarm.space, np.zeros(swarm.space.dim)
+    is_whole[space.integers] = 1.0
+    frame.set_limits(BOX_LOWER, space.lower, space.upper)
+    frame.set_limits(WHOLE, is_whole)
+    frame.bind(whole_columns=space.integers)
+    frame.reserve(2 * len(swarm))
+    frame.whole_count, frame.nudge_chance = len(space.integers), NUDGE_CHANCE
+    frame.nudge, frame.snap = link(rounding.nudge), link(rounding.snap, (FRAME, INDEX))
 
 
 def _step_stages(parts: Parts, swarm: Swarm, frame: Frame) -> list[Any]:

@@ -19,9 +19,10 @@ Result = TypeVar("Result")
 _ARRAYS: dict[str, Any] = {
     **dict.fromkeys(("x", "v", "p", "values", "best_values", "record", "trace"), np.float64),
     **dict.fromkeys(("coefficients", "limits", "scratch", "followed"), np.float64),
-    **dict.fromkeys(("chances", "normals", "points", "undo"), np.float64),
+    **dict.fromkeys(("chances", "normals", "points", "undo", "keys"), np.float64),
     **dict.fromkeys(("leaders", "sources", "neighbors", "starts", "sizes", "members"), np.intp),
     **dict.fromkeys(("stages", "tallies", "best_hashes", "failures", "nearest"), np.intp),
+    "whole_columns": np.intp,
     "table": np.uint32,
     "exemplars": np.int32,
     "hash_factors": np.uint64,
@@ -30,19 +31,19 @@ _ARRAYS: dict[str, Any] = {
 _KERNELS = (
     "move", "repair", "turn", "sum_rows", "remember", "lead", "adapt", "advance", "in_threads",
     "advance_in_threads", "score", "objective", "next_double", "next_uint32", "generator",
-    "fold", "find_nearest", "lead_locally",
+    "fold", "find_nearest", "lead_locally", "nudge", "snap",
 )  # fmt: skip
 _COUNTS = (
     "rows", "dim", "n_particles", "offset", "page_rows", "iterations_per_page",
     "pages_per_iteration", "tile_rows", "threads", "scratch_size", "stage_count", "iteration",
     "neighbor_count", "refresh_gap", "first_row", "failed_row", "last_row", "k", "stride",
-    "index_mask", "table_pairs",
+    "index_mask", "table_pairs", "whole_count",
 )  # fmt: skip
 _SWITCHES = (
     "has_one_leader", "has_leader_tile", "remembers_early", "skips_outside", "include_self",
     "is_traced", "is_over", "is_idle", "prefetches", "stops_short", "turns_all", "turns_outside",
 )  # fmt: skip
-_REALS = ("rebound", "tie_chance", "sign", "target", "start_share")
+_REALS = ("rebound", "tie_chance", "sign", "target", "start_share", "nudge_chance")
 _FIELDS: list[tuple[str, Any]] = [
     *((name, ctypes.c_ssize_t) for name in (*_ARRAYS, *_KERNELS, *_COUNTS, *_SWITCHES)),
     *((name, ctypes.c_uint64) for name in ("key", "move_key", "coin_key")),
@@ -56,7 +57,7 @@ STAGE = (FRAME, INDEX, INDEX, INDEX)
 # The rows of ``limits``, each repeated for a whole tile. A box's own sides may be infinite.
 # The kernels keep the one leader's position there too.
 LOWER, UPPER, START_LOWER, START_UPPER, BOX_LOWER, BOX_UPPER, DRAW_LOWER, DRAW_UPPER = range(8)
-SPEED, WIDTH, BOXED, PERIOD, LEADER, LIMIT_ROWS = range(8, 14)
+SPEED, WIDTH, BOXED, PERIOD, WHOLE, LEADER, LIMIT_ROWS = range(8, 15)
 # Each thread counts in a cache line of its own.
 SUCCESSES, EVALUATIONS, TICKETS, TALLY_SIZE = 0, 1, 2, 16
 

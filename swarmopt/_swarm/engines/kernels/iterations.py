@@ -172,13 +172,45 @@ def _prefetch_row(frame: Any, row: int) -> None:
         prefetch(frame.p + at)
 
 
+@helper
+def _make_seen(frame: Any, address: int) -> None:
+    """Turn a copy of a position into the point that the objective sees."""
+    if frame.fold:
+        run(frame.fold, (frame, address))
+    if frame.snap:
+        run(frame.snap, (frame, address))
+
+
+@kernel
+def call_on_rows(address: int, call: Any, points: Any, own: Any, values: Any, rows: Any) -> Any:
+    """Put a function's answers into ``values`` or into ``rows``; the other is None.
+
+    It gets each point in ``own``. Return the row at which it raised or gave another width, or -1.
+    """
+    args, shape, example = call
+    dim, point = points.shape[1], floats(own.ctypes.data, 0)
+    arguments = (numba.carray(point, shape),) + args  # noqa: RUF005
+    for row in range(len(points)):
+        copy(floats(points.ctypes.data, row * dim), point, dim)
+        has_raised, answer = attempt(address, arguments, example)
+        if has_raised:
+            return row
+        if values is not None:
+            values[row] = answer
+        if rows is not None:
+            if len(answer) != rows.shape[1]:
+                return row
+            for column in range(len(answer)):
+                rows[row, column] = answer[column]
+    return -1
+
+
 @kernel
 def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     """Evaluate rows. If the objective raises, note the row and stop."""
     args, shape, example = call
     dim, values, copies = frame.dim, floats(frame.values, 0), scratch_at(frame, thread)
-    objective, sign = frame.objective, frame.sign
-    skips_outside, fold = frame.skips_outside, frame.fold
+    objective, sign, skips_outside = frame.objective, frame.sign, frame.skips_outside
     while first < last:  # The objective may edit its input, so it gets a copy.
         rows = counted = min(frame.tile_rows, last - first)
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
@@ -190,14 +222,13 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
                 values[first + i] = math.inf
                 counted -= 1
                 continue
-            if fold:
-                run(fold, (frame, copies + 8 * i * dim))
+            _make_seen(frame, copies + 8 * i * dim)
             arguments = (numba.carray(point, shape),) + args  # noqa: RUF005
             has_raised, value = attempt(objective, arguments, example)
             if has_raised:  # Python repeats the call, to raise it.
                 frame.failed_row = first + i
                 return
-            values[first + i] = sign * value
+            values[first + i] = sign * np.float64(value)
         tally(frame, thread)[EVALUATIONS] += counted
         first += rows
 
@@ -207,7 +238,8 @@ def advance(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     """Move and evaluate rows, while each tile is in the cache. After a failure, only move."""
     while first < last:
         end = tile_end(frame, first, last)
-        _move_tile(frame, thread, first, end)
+        if not frame.nudge:
+            _move_tile(frame, thread, first, end)
         if frame.failed_row < 0:
             run(frame.score, (frame, thread, first, end, call))
         if frame.failed_row < 0 and frame.remembers_early:
@@ -216,20 +248,25 @@ def advance(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
 
 
 @helper
-def _note_record(frame: Any, first: int, last: int) -> None:
+def set_record(frame: Any, row: int) -> None:
     """The record is the best point so far, followed by its value."""
+    copy(floats(frame.x, row * frame.dim), floats(frame.record, 0), frame.dim)
+    _make_seen(frame, frame.record)
+    floats(frame.record, 0)[frame.dim] = floats(frame.values, 0)[row]
+
+
+@helper
+def _note_record(frame: Any, first: int, last: int) -> None:
     values, record, dim = floats(frame.values, 0), floats(frame.record, 0), frame.dim
     for row in range(first, last):
         if values[row] < record[dim]:
-            record[dim] = values[row]
-            copy(floats(frame.x, row * dim), record, dim)
-            if frame.fold:
-                run(frame.fold, (frame, frame.record))
+            set_record(frame, row)
     frame.is_over = record[dim] <= frame.target
 
 
 @kernel
-def _count_iteration(frame: Any) -> None:
+def count_iteration(frame: Any) -> None:
+    """Go on to the next coefficients, and trace the record."""
     frame.iteration += 1
     frame.coefficients += 8 * COEFFICIENTS
     if frame.is_traced:
@@ -243,7 +280,7 @@ def settle(frame: Any) -> Any:
     if not frame.remembers_early:
         on_rows(frame, frame.remember, np.intp(0), frame.rows)
     _note_record(frame, 0, frame.rows)
-    _count_iteration(frame)
+    count_iteration(frame)
     run(frame.lead, (frame, np.intp(0), np.intp(0), frame.rows))
     return frame.is_over
 
@@ -263,6 +300,9 @@ def iterate(frame: Any, count: int, call: Any) -> None:
             _adapt(frame)
         _tile_leader(frame)
         spent = tally(frame, 0)[EVALUATIONS]
+        if frame.nudge:  # Its draws follow those of the whole move.
+            on_rows(frame, frame.move, zero, frame.rows)
+            run(frame.nudge, (frame, zero, zero, frame.rows))
         if frame.threads > 1:
             run(frame.advance_in_threads, (frame, frame.advance, zero, frame.rows, (call,)))
         else:
@@ -327,6 +367,6 @@ def iterate_singly(frame: Any, count: int, call: Any) -> None:
                 return
             if has_news:
                 _tile_leader(frame)
-        _count_iteration(frame)
+        count_iteration(frame)
         if frame.is_over:
             return

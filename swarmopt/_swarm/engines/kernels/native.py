@@ -180,10 +180,9 @@ def attempt(_: Any, address: Any, arguments: Any, example: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         status, value = _call(context, builder, values[0], example, list(arguments), values[1])
-        value = context.cast(builder, value, example, types.float64)
         return context.make_tuple(builder, signature.return_type, [status.is_error, value])
 
-    return types.Tuple([types.boolean, types.float64])(address, arguments, example), generate
+    return types.Tuple([types.boolean, example])(address, arguments, example), generate
 
 
 def _c_caller(returns: Any) -> Any:
