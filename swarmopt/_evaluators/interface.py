@@ -27,6 +27,8 @@ class Evaluator(ABC):
 
     is_local = False
     """Whether the objective runs in this thread, so that an engine may call it directly."""
+    shares_process = False
+    """Whether the objective may run in other threads of this process."""
     capacity = 1
     """How many points must be out for no worker to wait."""
     can_stop_calls = True

@@ -69,6 +69,11 @@ class Workers(Evaluator):
         self._has_begun = False
 
     @property
+    def shares_process(self) -> bool:  # type: ignore[override]
+        """Whether the objective may run in other threads of this process."""
+        return not self.has_copies
+
+    @property
     def capacity(self) -> int:  # type: ignore[override]
         """One point for each worker."""
         return self.size

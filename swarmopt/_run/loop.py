@@ -8,12 +8,14 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from swarmopt import protocols
 from swarmopt._core import digits
 from swarmopt._core.scores import Scores
 from swarmopt._core.signals import SignalGuard
 from swarmopt._evaluators.causes import Causes
 from swarmopt._evaluators.choice import choose_evaluator
 from swarmopt._evaluators.team import Team
+from swarmopt._run.blas import OneBlasThread
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.ledger import Ledger
@@ -105,7 +107,8 @@ class Loop:
         if not self.context.is_as_completed:
             if not ledger.batches:
                 self._between_iterations = False
-                ledger.add((ledger.needs_new_points and ledger.new_points()) or self._ask())
+                with self._one_thread:
+                    ledger.add((ledger.needs_new_points and ledger.new_points()) or self._ask())
             for batch in ledger.batches.values():
                 ledger.submit(batch, UNLIMITED)
             return
@@ -117,8 +120,10 @@ class Loop:
                 if (request := ledger.new_points()) is None:  # All that is left is out.
                     return
                 unsent = [ledger.add(request)]
-            elif request := self.search.ask_next(must=not unsent):
-                unsent.append(ledger.add(request))
+            else:
+                with self._one_thread:
+                    if request := self.search.ask_next(must=not unsent):
+                        unsent.append(ledger.add(request))
             ledger.submit(min(unsent, key=lambda batch: self.search.priority(batch.tag)), 1)
             self._tell_whole_batches()
 
@@ -259,6 +264,13 @@ class Loop:
         )
         context.evaluator, context.capacity = self.evaluator, self.evaluator.capacity
         self.ledger = Ledger(context, self.evaluator, self.search)
+        # The published velocity rules need no BLAS. Calls in other threads must not feel the limit.
+        policy = context.settings.policy
+        has_algebra = protocols.is_strategy(policy) or protocols.method(policy, "course")
+        is_active = bool(has_algebra) and not (
+            context.is_as_completed and self.evaluator.shares_process
+        )
+        self._one_thread = OneBlasThread(is_active=is_active)
 
     def _start_search(self) -> None:
         self.search = self.plan.start_search(self.context)
@@ -327,20 +339,22 @@ class Loop:
             context.noise_watch.note(batch.points, scores.values)
             self._fit_search_to_constraints()
             del batches[batch.number]
-            told = batch.points, context.conformed(scores)
-            if batch.tag is None:
-                self.search.learn(*told)
-                ended = False
-            elif context.is_as_completed:
-                ended = self.search.tell_next(batch.tag, *told)
-            else:
-                ended = self.search.tell(*told)
+            with self._one_thread:
+                ended = self._tell(batch.tag, batch.points, context.conformed(scores))
             halted = ended and self._end_iteration()
             self._judge(ended)
             self.stop = "callback" if halted else self.stop
         if batches and self.stop is None:
             goal = self._goal() if context.is_as_completed else None
             self.stop = goal or self._budget.exhausted(between_iterations=False)
+
+    def _tell(self, tag: Any, points: Array, scores: Scores) -> bool:
+        if tag is None:
+            self.search.learn(points, scores)
+            return False
+        if self.context.is_as_completed:
+            return self.search.tell_next(tag, points, scores)
+        return self.search.tell(points, scores)
 
     def _end_iteration(self) -> bool:
         if not self._has_started:

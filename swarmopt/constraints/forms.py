@@ -131,7 +131,8 @@ class ConstraintSet:
         answers: Answers = []
         asks = []
         for each in self.ranges:
-            answers.append(own := [] if everything or not each.function.layout else None)
+            own: list[Any] | None = [] if everything or not each.function.layout else None
+            answers.append(own)
             if own is not None:
                 asks.append(each.single_calls(points, own))
         return answers, asks
@@ -152,8 +153,8 @@ class ConstraintSet:
             elif function.layout:
                 answers.append(None)
             else:
-                answers.append(own := [])
-                asks.append((function.answer_at, own.append))
+                answers.append([])
+                asks.append((function.answer_at, answers[-1].append))
         for count, point in enumerate(points if asks else (), 1):
             for answer_at, note in asks:
                 note(answer_at(point))

@@ -113,7 +113,7 @@ def test_an_error_unwinds_the_other_workers(tmp_path):
         raise KeyError
 
     with pytest.raises(KeyError):
-        PSO(workers=2).optimize(fun, [0, 0, 0], bounds=BOX)
+        PSO(LBest(), workers=2).optimize(fun, [0, 0, 0], bounds=BOX)
     assert not left_behind(tmp_path / "pid")
 
 

@@ -17,7 +17,7 @@ import threadpoolctl
 
 from swarmopt import MOPSO, PSO, minimize
 from swarmopt._evaluators import cores
-from swarmopt.policies import LBest
+from swarmopt.policies import AdaptiveSwarm, LBest
 from swarmopt.records.checkpoint import Checkpoint, read_summary
 from tests.evaluators import objectives
 from tests.evaluators.objectives import BOX, Awkward, bits, bumpy, half_space, slow
@@ -260,6 +260,29 @@ def test_workers_share_the_cores_among_their_blas_threads(monkeypatch):
         assert run(2, blas_threads, {"maxfev": 4}, maximize=True).fun == 1
         assert blas_threads(None) == 2
     assert dict(os.environ) == environment
+
+
+@pytest.mark.parametrize("update", ["synchronous", "as_completed"])
+@pytest.mark.parametrize("policy", [None, AdaptiveSwarm()], ids=["Auto", "AdaptiveSwarm"])
+def test_a_search_has_one_blas_thread_and_the_objective_all(policy, update, monkeypatch):
+    def noting(name, function):
+        def noted(*args):
+            seen[name].update(each.get_num_threads() for each in libraries.lib_controllers)
+            return function(*args)
+
+        return noted
+
+    libraries = threadpoolctl.ThreadpoolController().select(user_api="blas")
+    seen = {"search": set(), "user": set()}
+    monkeypatch.setattr(np.linalg, "eigh", noting("search", np.linalg.eigh))
+    with libraries.limit(limits=2):
+        pso, callback = (
+            PSO(policy, maxfev=400, update=update, rng=0),
+            noting("user", lambda x: None),
+        )
+        pso.optimize(noting("user", bumpy), bounds=BOX, callback=lambda x: callback(x))
+        callback(None)
+    assert seen == {"search": {1}, "user": {2}}
 
 
 @pytest.mark.parametrize("bad", [0, -2, 2.5, True, "2", ThreadPoolExecutor])
