@@ -21,6 +21,7 @@ from swarmopt.strategies._descent.solver_call import Solver
 from swarmopt.strategies._traits import Builtin, Traits
 
 _SAMPLE_PER_VARIABLE, _LARGEST_SAMPLE = 5, 100
+_STEP_FROM_GUESS = 0.5
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,9 @@ class LocalRefinement(Builtin):
         By default SLSQP, and L-BFGS-B for more than 100 variables. L-BFGS-B knows only bounds, so
         with constraints SLSQP runs in its place.
     step : float, optional
-        The length of the first trial step, in widths. SLSQP's default is a very long one, which
-        suits ill-conditioned problems; a short one keeps to the basin of the start.
+        The length of the first trial step, in widths. A short one keeps to the basin of the start.
+        By default it is 0.5 from your ``x0``, and otherwise very long, which suits ill-conditioned
+        problems.
     screening : {"sample", "variations"}, optional
         Descend from the best of some points, instead of from the start itself: of a random sample
         of the box, or of variations of the start in a few variables.
@@ -82,7 +84,8 @@ class LocalRefinement(Builtin):
 class _Search(ScriptedSearch):
     def __init__(self, part: LocalRefinement, space: SearchSpace, rng: np.random.Generator) -> None:
         self._has_gradient = space.context.functions.gradient is not None
-        solver = Solver(part.method, part.step)
+        is_guess = np.array_equal(space.context.space.starts[:1], space.starts)
+        solver = Solver(part.method, part.step or (_STEP_FROM_GUESS if is_guess else None))
         # The solver's thread must not hold the search, or a dropped run would never be collected.
         varies_by = rng if part.screening == "variations" else None
         self._descent = Descent(solver, space, self._has_gradient, varies_by)

@@ -98,8 +98,6 @@ class Descent:
         best.offer(model.point[None], model.scores)
         is_constrained = model.scores.columns is not None
         self._resolution = _CONSTRAINED_RESOLUTION if is_constrained else RESOLUTION
-        if self._is_open and not is_constrained and math.isfinite(best.key[1]):
-            model.tune(always=True)  # Without a box, nothing else tells the variables' scales.
         for number in range(_MOST_CALLS):
             before, origin = best.key, model.point
             call = self._call(margin, carefully=number > 0)
@@ -174,7 +172,9 @@ class Descent:
             return False
         sizes = np.abs(model.point) / model.widths
         is_tiny = (sizes < _TINY) & (model.point != model.walls[0]) & (sizes.max() > 100 * sizes)
-        return model.tune(always=bool(is_tiny.any()) and model.scores.columns is None)
+        # Without a box, nothing else tells the variables' scales.
+        lacks_scales = self._is_open or bool(is_tiny.any())
+        return model.tune(always=lacks_scales and model.scores.columns is None)
 
     def _with_integers(self, points: Array) -> Array:
         if len(self._columns) == len(self._whole):

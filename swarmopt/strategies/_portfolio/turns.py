@@ -10,10 +10,9 @@ from swarmopt._core.state import Stateful, keys
 from swarmopt._run.stopping import UNLIMITED, Budget
 from swarmopt.strategies._portfolio.member import Member
 
-# Lengths are in evaluations per variable, for a part with the largest share. They were tuned on
-# CEC 2014 and on BBOB's first instances.
-_TURN = 15
-_REFINERS_SAVINGS = 250
+# Lengths are in evaluations per variable. They were tuned on CEC 2014 and BBOB's first instances.
+_TURN = 15  # For a part with the largest share.
+_REFINERS_SAVINGS = 100
 _POLISH_SHARE, _LONGEST_POLISH = 0.07, 80
 # With less than this left, only the first of the alternating parts is quick enough.
 _SHORTEST_START = 1500
@@ -48,21 +47,20 @@ class Turns(Stateful):
 
     def rank(self, member: Member, spread: float) -> tuple[Standing, float]:
         """Return a key that is lowest for the member that should run next."""
-        return self._standing(member, spread), self._cost(member) // (_TURN * self._dim)
+        turn = _TURN * self._dim
+        # Savings let a refiner go on for longer, but not go before an earlier part.
+        return self._standing(member, spread), max(member.cost, self._clock - turn) // turn
 
     def serve(self, member: Member, standing: Standing) -> None:
         """Note that a member runs. Those that do not can fall only so far behind it."""
-        member.cost = self._cost(member)
+        savings = _TURN if member.explores else _REFINERS_SAVINGS / member.share
+        member.cost = max(member.cost, self._clock - savings * self._dim)
         if standing == Standing.DUE:
             self._clock = max(self._clock, member.cost)
 
     def note_end(self, member: Member) -> None:
         """Hear that a start has ended."""
         self._alternations += member in self._alternating
-
-    def _cost(self, member: Member) -> float:
-        savings = _TURN if member.explores else _REFINERS_SAVINGS
-        return max(member.cost, self._clock - savings * self._dim)
 
     def _standing(self, member: Member, spread: float) -> Standing:
         if not member.has_work(spread):
