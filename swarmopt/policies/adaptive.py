@@ -20,25 +20,28 @@ from swarmopt._swarm.shrinking import Course
 from swarmopt.boundaries import ActualStep
 from swarmopt.protocols import Array, rowwise
 
-# The size falls linearly, as in L-SHADE. A start has at most so many evaluations per variable.
-_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.5, 300, 5
+# The first size grows with the root of a start's length, which has a limit per variable.
+_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.7, 400, 5
 _LONGEST_START = 4000
-# The share of the swarm that may lead, at the start and at the end, as in jSO.
+# The share of the swarm that may lead, at the start and at the end. It falls as in jSO.
 _LEADING_SHARE = (0.3, 0.2)
-# The archive holds this many replaced bests per particle; L-SHADE's holds 2.6.
+# The archive holds this many replaced bests per particle, as L-SHADE's does.
 _ARCHIVE = 2.6
 # The first (w, F, R); then how many such triples are remembered, and the spread of a draw around
 # one, both as in L-SHADE.
 _FIRST_COEFFICIENTS, _REMEMBERED, _SPREAD = (0.4, 0.5, 0.8), 6, 0.1
-_MOST_INERTIA = 0.9
+_MOST_INERTIA, _LEAST_PULL = 0.9, 0.25
 _COEFFICIENT_RATE = 0.7
 # A velocity keeps this share after a move that failed.
 _FADING = 0.6
 # The covariance learns at this rate for each particle per variable. Its eigenvectors cost the cube
 # of the number of variables, so they are renewed six times in as many iterations.
-_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.03, 6, 200
+_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.025, 6, 200
 # The share of a difference's variance that comes from the Gaussian.
-_GAUSSIAN_SHARE = 0.45
+_GAUSSIAN_SHARE = 0.5
+# s is this line over the success rate, so it is 1 where a sixth of the moves succeed.
+_LEAST_STRETCH, _STRETCH_PER_SUCCESS = 0.5, 3.0
+# The success rates begin at a fifth and learn at that rate. Each kind of axes keeps some chance.
 _SUCCESS_RATE, _LEAST_CHANCE = 0.2, 0.1
 
 
@@ -77,17 +80,21 @@ class AdaptiveSwarm:
 
     A particle sets out from its personal best p, with the velocity
 
-    ``v = keep(w*u + F*(leader - p) + F*d)``.
+    ``v = keep(w*u + F*(g - p) + F*s*d)``.
 
     - u is its last successful velocity, which fades with every failure.
-    - The leader is a random one among the best 30% of the swarm, and in the end the best 20%.
-    - d is ``a - b``: a is the better of two random personal bests, and b is any present or
-      recently replaced one.
-    - ``keep`` keeps the step along each axis with the chance R, and along one at least. The axes
-      are either the variables or the principal axes of the personal bests, whichever succeed more
-      often. On the principal axes, about half of d's variance comes from a Gaussian with the
-      bests' long-run covariance, so that no direction dies out in a small swarm.
+    - g is its leader, a random one among the best 30% of the swarm, and in the end the best 20%.
+    - d is ``a - b``, where a is a random personal best, and b a present or a replaced one.
+    - s is ``0.5 + 3*rate``, with the share of the recent moves that succeeded. So the swarm stays
+      wide while progress is easy, and draws together when it is not.
+    - ``keep`` keeps the step along each axis with the chance R, and along one at least.
     - Each move draws w, F and R near values that have succeeded lately.
+
+    The axes are either the variables or the principal axes of the personal bests, whichever succeed
+    more often. Along the variables s is at least 1, so that d still leads from basin to basin.
+    Along the principal axes g is the mean of all leaders, which averages out ripples, and half of
+    d's variance comes from a Gaussian with the bests' long-run covariance, so that no direction
+    dies out in a small swarm.
 
     The worst particles leave as the budget is spent, so give it the limit that you mean to use. If
     the swarm collapses early, or the budget is long, it starts again.
@@ -95,9 +102,9 @@ class AdaptiveSwarm:
     Inertia, leaders and personal bests are PSO's. Much of the rest is differential evolution's:
     the difference d and ``keep`` (Storn and Price 1997), the leaders' choice and the replaced bests
     (JADE; Zhang and Sanderson 2009), the learning of F and R and the shrinking (L-SHADE; Tanabe and
-    Fukunaga 2014), and the principal axes (Guo and Yang 2015). Without ``inertia`` and
-    ``principal_axes`` it is close to L-SHADE. A covariance that is averaged over many iterations is
-    CMA-ES's (Hansen and Ostermeier 2001).
+    Fukunaga 2014), and the principal axes (Guo and Yang 2015). The mean of the best points and the
+    averaged covariance are CMA-ES's (Hansen and Ostermeier 2001), and s is a form of Rechenberg's
+    success rule (1973).
 
     Parameters
     ----------
@@ -110,6 +117,10 @@ class AdaptiveSwarm:
         its cost stays linear in their number.
     gaussian : bool
         Whether a Gaussian has a share in d.
+    averaging : bool
+        Whether g is the mean of all leaders along the principal axes.
+    success_rule : bool
+        Whether s follows the success rate. If not, it is 1.
     archive : bool
         Whether b may be a replaced best.
     shrinking : bool
@@ -129,6 +140,8 @@ class AdaptiveSwarm:
     learning: bool = True
     principal_axes: bool = True
     gaussian: bool = True
+    averaging: bool = True
+    success_rule: bool = True
     archive: bool = True
     shrinking: bool = True
 
@@ -147,7 +160,7 @@ class AdaptiveSwarm:
         length = longest if evaluations == math.inf else evaluations / -(-evaluations // longest)
         first = _SIZE_PER_ROOT_OF_EVALUATIONS * math.sqrt(length)
         sizes = np.array([min(max(first, _LAST_SIZE), _LARGEST_SIZE), _LAST_SIZE])
-        first, last = sizes if self.shrinking else [sizes.mean()] * 2
+        first, last = sizes if self.shrinking else [sizes @ (1 / 3, 2 / 3)] * 2
         return Course(round(first), round(last), length)
 
     def default_size(self, dim: int) -> int:
@@ -163,7 +176,8 @@ class AdaptiveSwarm:
         # For each particle's last move: w, F, R, whether it took the principal axes, and its gain.
         state.moves = np.zeros((size, 5))
         state.results = []
-        state.success_rates = np.full(2, _SUCCESS_RATE)
+        # Of the moves along the variables, of those along the principal axes, and of all.
+        state.success_rates = np.full(3, _SUCCESS_RATE)
         state.axes = None
         if self.principal_axes and 1 < dim <= _MOST_VARIABLES:
             state.covariance, state.axes, state.variances = np.eye(dim), np.eye(dim), np.ones(dim)
@@ -181,15 +195,21 @@ class AdaptiveSwarm:
         is_kept[np.arange(count), (rng.random(count) * dim).astype(np.intp)] = True
 
         share = _GAUSSIAN_SHARE * self.gaussian
-        differences = self._draw_differences(swarm)
-        differences[turned] *= math.sqrt(1 - share)
-        steps: Array = f * (swarm.to_leaders() + differences) + w * state.inertias[swarm.ids]
+        s = _LEAST_STRETCH + _STRETCH_PER_SUCCESS * state.success_rates[2]
+        s = s if self.success_rule else 1.0
+        pulls, stretches = swarm.to_leaders(), np.full((count, 1), max(s, 1.0))
+        stretches[turned] = s * math.sqrt(1 - share)
+        if self.averaging:
+            mean = swarm.whole.leaders.mean(axis=0)
+            pulls[turned] = swarm.shortest(mean - swarm.positions[turned])
+        differences = stretches * self._draw_differences(swarm)
+        steps: Array = w * state.inertias[swarm.ids] + f * (pulls + differences)
         if not len(turned):
             return np.asarray(steps * is_kept)
         widths = swarm.space.widths
         along_axes = steps[turned] / widths @ state.axes
         # A difference of two points has twice their variance.
-        deviations = np.sqrt(2 * share * state.scale * state.variances)
+        deviations = s * np.sqrt(2 * share * state.scale * state.variances)
         along_axes += f[turned] * deviations * rng.standard_normal(along_axes.shape)
         steps *= is_kept
         steps[turned] = along_axes * is_kept[turned] @ state.axes.T * widths
@@ -222,36 +242,34 @@ class AdaptiveSwarm:
             means[1:] = squares[1:] / np.maximum(means[1:], 1e-300)
             oldest = state.memory[swarm.iteration % _REMEMBERED]
             oldest += _COEFFICIENT_RATE * (means - oldest)
+        kinds = np.array([1 - is_turned, is_turned, np.ones(len(gains))])
+        tries, successes = kinds.sum(axis=1), kinds @ (gains > 0)
+        surprise = (successes - tries * state.success_rates) / np.maximum(tries, 1)
+        state.success_rates += _SUCCESS_RATE * surprise
         if state.axes is not None:
-            kinds = is_turned.astype(np.intp)
-            tries, successes = np.bincount(kinds, None, 2), np.bincount(kinds, gains > 0, 2)
-            surprise = (successes - tries * state.success_rates) / np.maximum(tries, 1)
-            state.success_rates += _SUCCESS_RATE * surprise
             self._learn_axes(swarm)
 
     def _draw_moves(self, swarm: Swarm) -> Array:
-        """Draw w and R normally, F from the positive part of a Cauchy law, and the kind of axes."""
+        """Draw w and R normally, F from the upper part of a Cauchy law, and the kind of axes."""
         state, count = swarm.state, len(swarm)
         slots, cauchy, coins = swarm.rng.random((3, count))
         moves = np.zeros((count, 5))
         moves[:, :3] = state.memory[(slots * _REMEMBERED).astype(np.intp)]
         moves[:, 0:3:2] += _SPREAD * swarm.rng.standard_normal((count, 2))
-        lowest = np.arctan(moves[:, 1] / -_SPREAD)
+        lowest = np.arctan((_LEAST_PULL - moves[:, 1]) / _SPREAD)
         moves[:, 1] += _SPREAD * np.tan(lowest + (math.pi / 2 - lowest) * cauchy)
         if state.axes is not None:
-            plain, turned = state.success_rates**2 + 1e-12
-            moves[:, 3] = coins < min(
-                max(turned / (plain + turned), _LEAST_CHANCE), 1 - _LEAST_CHANCE
-            )
+            plain, turned = state.success_rates[:2] ** 2 + 1e-12
+            chance = turned / (plain + turned)
+            moves[:, 3] = coins < min(max(chance, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
         most = (_MOST_INERTIA * self.inertia, 1, 1, 1, 0)
         return np.asarray(np.minimum(np.maximum(moves, 0), most))
 
     def _draw_differences(self, swarm: Swarm) -> Array:
-        whole, draws = swarm.whole, swarm.rng.random((3, len(swarm)))
+        whole, draws = swarm.whole, swarm.rng.random((2, len(swarm)))
         pool = np.concatenate([whole.best_positions, swarm.state.archive])
-        one, other = (draws[:2] * len(whole)).astype(np.intp)
-        a = np.where(whole.ranks[one] < whole.ranks[other], one, other)
-        b = (a + 1 + (draws[2] * (len(pool) - 1)).astype(np.intp)) % len(pool)
+        a = (draws[0] * len(whole)).astype(np.intp)
+        b = (a + 1 + (draws[1] * (len(pool) - 1)).astype(np.intp)) % len(pool)
         return swarm.shortest(pool[a] - pool[b])
 
     @np.errstate(all="ignore")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -82,10 +83,11 @@ class Facts(NamedTuple):
 def plan(facts: Facts) -> Portfolio:
     """Return the parts and their shares. On a tie the earlier part goes first."""
     dim, budget = facts.dim, facts.budget
-    parts: dict[str, tuple[Policy | Strategy, float]] = {}
-    refine = LocalRefinement() if facts.constrained else None
-    decades = facts.boxed_decades or facts.open_decades
     is_large = dim > _FEW_VARIABLES and budget < _CORRELATION_COST * dim**2
+    decades = facts.boxed_decades or facts.open_decades
+    on_logs = decades and not facts.constrained
+    refine = LocalRefinement() if facts.constrained else None
+    parts: dict[str, tuple[Policy | Strategy, float]] = {}
 
     # A descent that gets slopes learns more from a call than a model does.
     if dim <= _MOST_MODELLED and not facts.gradient:
@@ -94,40 +96,36 @@ def plan(facts: Facts) -> Portfolio:
         elif budget <= _SMALL_BUDGET * dim and not facts.guess:
             parts["model"] = SurrogateSearch(_MODELLED_START * dim), 1.0
 
+    # These work on from the best point.
     if facts.reals:
-        parts["local"] = LocalRefinement(), 0.05 if facts.noisy else 0.4
+        parts["local"] = LocalRefinement(), 0.05 if facts.noisy else 1.0
     if not facts.noisy:
         parts["coordinate"] = CoordinateSearch(), 0.2
 
-    # Many small starts find the right integers sooner than a few large ones.
-    cmaes = CMAES(population_factor="budget", diagonal=is_large or None)
-    cmaes, growth = (CMAES(), 1.3) if facts.integers and not facts.noisy else (cmaes, 2.5)
-    on_logs = facts.boxed_decades and not facts.constrained
-    populations = {
-        "cmaes": Restarts(
-            cmaes, growth=growth, refine=refine, alternates=True, logarithmic=on_logs
-        ),
-        "swarm": Restarts(AdaptiveSwarm(), growth=1, refine=refine, alternates=True),
-    }
-    order = (
-        ["swarm", "cmaes"] if facts.swarm_settings else ["cmaes"] + ["swarm"] * (not facts.noisy)
-    )
-    parts |= {name: (populations[name], 1.0) for name in order}
+    # The populations make one start each in turn.
+    in_turn = functools.partial(Restarts, refine=refine, alternates=True)
+    swarm = in_turn(AdaptiveSwarm(), growth=1), 1.0
+    cmaes, growth = CMAES(diagonal=is_large or None, population_factor="budget"), 2.5
+    if facts.integers and not facts.noisy:  # Many small starts find the right integers sooner.
+        cmaes, growth = CMAES(), 1.3
+    if facts.swarm_settings:
+        parts["swarm"] = swarm
+    parts["cmaes"] = in_turn(cmaes, growth=growth, logarithmic=on_logs and facts.boxed_decades), 1.0
+    if not facts.noisy:
+        parts.setdefault("swarm", swarm)
 
+    # Descents from other places get most of the budget where they alone can solve a problem.
     if facts.reals and not (facts.noisy or is_large):
-        # Where descents alone can solve a problem, they get most of the budget.
         share = 4.0 if facts.constrained or decades else 0.5
-        fresh = refine or LocalRefinement(step=0.3)
-        if decades and not facts.constrained:
-            fresh = LocalRefinement(step=0.1, screening="sample")
-        parts["multistart"] = Restarts(fresh, logarithmic=decades and not facts.constrained), share
+        fresh = refine or LocalRefinement(step=0.3, screening="sample" if on_logs else None)
+        parts["multistart"] = Restarts(fresh, logarithmic=on_logs), share
         if facts.constrained or facts.integers or decades:
             nearby = LocalRefinement(step=0.05)
-            parts["basin_hopping"] = Restarts(nearby, redraw=3, logarithmic=on_logs), share
+            logarithmic = on_logs and facts.boxed_decades
+            parts["basin_hopping"] = Restarts(nearby, redraw=3, logarithmic=logarithmic), share
         if facts.constrained or facts.boxed_decades:
             varied = LocalRefinement(step=0.05, screening="variations")
-            logarithmic = decades and not facts.constrained
-            parts["variations"] = Restarts(varied, redraw=0, logarithmic=logarithmic), share
+            parts["variations"] = Restarts(varied, redraw=0, logarithmic=on_logs), share
 
     policies, shares = zip(*parts.values(), strict=True)
     return Portfolio(policies, shares=shares, min_batch=facts.min_batch, names=list(parts))

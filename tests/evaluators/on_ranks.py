@@ -47,6 +47,7 @@ SPLIT = {
 }
 REPLICATED = {
     "auto": ({"policy": None, "maxfev": 150}, {}),
+    "adaptive": ({"policy": policies.AdaptiveSwarm(), "maxfev": 200}, {}),
     "other-policy": ({"policy": policies.SPSO2011()}, {"constraints": half_space}),
     "asynchronous": ({"update": "asynchronous", "maxfev": 20}, {}),
     "remembering": ({"topology": topologies.NearestNeighbors(3, remember=True)}, {}),
