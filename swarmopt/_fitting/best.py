@@ -16,6 +16,7 @@ from swarmopt._fitting.differences import measure_slopes
 from swarmopt._fitting.problem import EPSILON, Point, Problem, run
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import Request
+from swarmopt._run.settings import Settings
 from swarmopt.protocols import Array
 
 # Costs that differ by less than this share are a tie.
@@ -37,12 +38,15 @@ class BestFit(Incumbent):
     """The best point, with its slopes. Once a descent has settled there, it wins any tie."""
 
     def __init__(
-        self, fallback: Array, problem: Problem, size: int | None, most_calls: float, target: Any
+        self,
+        fallback: Array,
+        problem: Problem,
+        most_calls: float,
+        settings: Settings,
     ) -> None:
         super().__init__(fallback)
-        self._problem, self._most_calls, self._target = problem, most_calls, target
-        self.size = size
-        """The number of residuals."""
+        self._problem, self._most_calls, self._target = problem, most_calls, settings.target
+        self.tol = settings.tol or DEFAULT_TOL
         self.slopes: Array | None = None
         self.has_converged = False
         self.noise: float | None = None
@@ -54,21 +58,19 @@ class BestFit(Incumbent):
         """Return the scores, with short output as a failure: a solver may give up half-way."""
         if scores.info is None:
             return scores
-        sizes = [None if row is None else len(row) for row in scores.info]
-        self.size = self.size or max(size or 0 for size in sizes)
-        if not (
-            wrong := [k for k, size in enumerate(sizes) if size not in (None, self.size or -1)]
-        ):
+        sizes = {k: len(row) for k, row in enumerate(scores.info) if row is not None}
+        wanted = self._problem.size = self._problem.size or max(sizes.values(), default=0)
+        if not (wrong := [k for k, size in sizes.items() if size != wanted or not size]):
             return scores
         errors = np.full(len(scores), None) if scores.errors is None else scores.errors.copy()
         values, info = scores.values.copy(), scores.info.copy()
         for row in wrong:
-            if len(info[row]) > self.size or not self.size:
+            if sizes[row] >= wanted:
                 raise ValueError(
-                    f"fun: returned {sizes[row]} residuals, after {self.size} at the first point; "
-                    "their number must stay the same, and be at least 1"
+                    f"fun: returned {sizes[row]} residuals, and {wanted} at the first point; their "
+                    "number must stay the same, and be at least 1"
                 )
-            reason = f"the model gave {sizes[row]} of its {self.size} values"
+            reason = f"the model gave {sizes[row]} of its {wanted} values"
             values[row], info[row], errors[row] = np.nan, None, failed(ExplainedError(reason))
         return dataclasses.replace(scores, values=values, info=info, errors=errors)
 
@@ -78,7 +80,11 @@ class BestFit(Incumbent):
         if not (key < self.key or self.is_empty):
             return
         is_on_target = self._target is not None and key[1] <= self._target
-        if self.noise is None or is_on_target or is_really_lower(key[1], self.key[1], self.noise):
+        if (
+            self.noise is None
+            or is_on_target
+            or is_really_lower(key[1], self.key[1], self.noise, self.tol)
+        ):
             super().offer(points[row : row + 1], scores[np.array([row])])
         if self.point is not before:
             self.slopes, self.has_converged, self.noise = None, False, None
@@ -86,7 +92,7 @@ class BestFit(Incumbent):
     def settle(self, point: Point, slopes: Array | None, noise: float, converged: bool) -> None:
         """Take the end of a descent, unless a point on the way was really better."""
         is_on_target = self._target is not None and self.key[1] <= self._target < point.cost
-        if not (is_on_target or is_really_lower(self.key[1], point.cost, noise)):
+        if not (is_on_target or is_really_lower(self.key[1], point.cost, noise, self.tol)):
             self.forget()
             scores = Scores(np.array([point.cost]), info=np.fromiter([point.residuals], object))
             super().offer(self._problem.whole(point.x[None]), scores)
@@ -121,12 +127,12 @@ class BestFit(Incumbent):
 
     def save_state(self) -> dict[str, Any]:
         """Return the best point, with what is known there."""
-        known = (self.size, self.slopes, self.has_converged, self.noise)
+        known = (self._problem.size, self.slopes, self.has_converged, self.noise)
         return super().save_state() | {"fit": known, "calls": self.calls}
 
     def load_state(self, state: dict[str, Any]) -> None:
         """Make the saved point the best."""
         super().load_state(state)
         if "fit" in state:
-            self.size, self.slopes, self.has_converged, self.noise = state["fit"]
+            self._problem.size, self.slopes, self.has_converged, self.noise = state["fit"]
             self.calls = state["calls"]

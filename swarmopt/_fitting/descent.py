@@ -72,6 +72,7 @@ def descend(
         distances, origin = lengths(moves), np.arcsinh(here / scales)
         while True:
             move = moves[min(np.count_nonzero(distances > radius), len(moves) - 1)]
+            move = move * min(1.0, radius / np.linalg.norm(move))  # On a plateau none is short.
             change, distance = move * sizes, math.sqrt(move @ move)
             expected = -change @ (along + change / 2)
             if not (expected > course.tolerance * cost and distance > EPSILON):
@@ -87,5 +88,3 @@ def descend(
             if ratio > 0:
                 point, basis = start = found
                 break
-            if distance > 8 * radius:  # Even the largest damping leaves too long a step.
-                return point, True

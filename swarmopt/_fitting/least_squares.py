@@ -152,7 +152,9 @@ def fit(
         options["jac"] = "3-point" if jac == "cs" else jac
     pso, given = _read_settings(settings)
     is_own_search = isinstance(pso.policy, Auto | None) and not given.get("constraints")
-    problem = Problem(walls, Loss(loss, f_scale), callable(jac) and is_own_search)
+    problem = Problem(
+        walls, Loss(loss, f_scale), callable(jac) and is_own_search, observations.size
+    )
     limit = pso.maxfev or math.inf
     if problem.dim < limit < math.inf:  # The last calls are kept for the Jacobian.
         share = 1 if is_own_search else min(_CALLS_FOR_SLOPES, max(1, limit // 5 // len(walls.T)))
@@ -167,7 +169,7 @@ def fit(
         callback=callback,
         **given,
     )
-    best = BestFit(np.clip(0.0, *walls), problem, observations.size, limit, pso.target)
+    best = BestFit(np.clip(0.0, *walls), problem, limit, pso)
 
     def plan() -> Plan:
         usual = pso._plan(arguments)

@@ -36,6 +36,8 @@ class Problem:
     """The lower and the upper bounds of all parameters, as two rows."""
     loss: Loss
     has_jacobian: bool
+    size: int | None
+    """The number of residuals, once it is known."""
 
     def __post_init__(self) -> None:
         self.is_free: Array = self.walls[0] < self.walls[1]
@@ -53,7 +55,7 @@ class Problem:
 
     def residuals(self, points: Array) -> Script[Array]:
         """Return a row per point, which is NaN if its call failed."""
-        return _rows((yield Request(self.whole(points))))
+        return self._rows((yield Request(self.whole(points))))
 
     def point(self, x: Array) -> Script[Point]:
         """Evaluate one point."""
@@ -63,7 +65,7 @@ class Problem:
     def jacobian(self, x: Array) -> Script[tuple[Array, Array]]:
         """Return the residuals, and the slopes that the user's function gives."""
         scores = yield Request(self.whole(x[None]), with_gradients=True)
-        [residuals] = _rows(scores)
+        [residuals] = self._rows(scores)
         if scores.gradients is None or not np.isfinite(residuals).all():
             return residuals, np.full((self.dim, len(residuals)), np.nan)
         matrix = scores.gradients.reshape(-1, len(self.is_free))
@@ -99,6 +101,10 @@ class Problem:
         changes = rows[:count] - (rows[count : 2 * count] if central else residuals)
         return residuals, changes / (ahead - behind)[:, None]
 
+    def _rows(self, scores: Scores) -> Array:
+        rows = [None] * len(scores) if scores.info is None else scores.info
+        return np.array([np.full(self.size or 1, np.nan) if row is None else row for row in rows])
+
 
 def varied(x: Array, columns: Array, values: Array) -> Array:
     """Return copies of ``x``, with one of ``columns`` at a time set to its new value."""
@@ -121,9 +127,3 @@ def run(script: Script[_Value], score: Callable[[Request], Scores]) -> _Value:
     except StopIteration as end:
         value: _Value = end.value
         return value
-
-
-def _rows(scores: Scores) -> Array:
-    rows = [None] * len(scores) if scores.info is None else scores.info
-    size = next((len(row) for row in rows if row is not None), 1)
-    return np.array([np.full(size, np.nan) if row is None else row for row in rows])

@@ -76,11 +76,10 @@ class _Solver:
             self._latest = run(self._problem.point(x.copy()), self._score)
             self.best = min(self.best, self._latest, key=lambda point: point.cost)
         # A robust loss rescales them in place.
-        return np.broadcast_to(self._latest.residuals, self.best.residuals.shape).copy()
+        return self._latest.residuals.copy()
 
     def _batch(self, _: Any, points: Iterable[Array]) -> Array:
-        rows = run(self._problem.residuals(np.array(list(points))), self._score)
-        return np.broadcast_to(rows, (len(rows), len(self.best.residuals)))
+        return run(self._problem.residuals(np.array(list(points))), self._score)
 
     def _jacobian(self, x: Array) -> Array:
         """Return the user's, or else the differences of MINPACK's fdjac2 from one batch."""

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from swarmopt._core.scores import Scores
-from swarmopt._fitting.best import DEFAULT_TOL, BestFit, is_really_lower
+from swarmopt._fitting.best import BestFit, is_really_lower
 from swarmopt._fitting.descent import Course, descend
 from swarmopt._fitting.differences import Slopes, measure_slopes
 from swarmopt._fitting.effort import Effort, effort_for, undetermined
@@ -86,7 +86,6 @@ class FitSearch(MainSearch):
         self._rng = np.random.default_rng(context.rng.integers(2**63))
         self._starts = Starts(problem, next(iter(self._given), None), data, self._rng)
         settings = context.settings
-        self._tol = settings.tol or DEFAULT_TOL
         self._stops = settings.target is None if settings.tol is None else settings.tol > 0
         self._progress = _Progress(np.zeros(0, int), np.ones(problem.dim))
         self._is_saved = context.spec.value("checkpoint") is not None
@@ -200,7 +199,7 @@ class FitSearch(MainSearch):
             self._script = None
 
     def _is_lower(self, cost: float, other: float) -> bool:
-        return is_really_lower(cost, other, self._progress.noise, self._tol)
+        return is_really_lower(cost, other, self._progress.noise, self._best.tol)
 
     def _iteration(self) -> Script[None]:
         now, problem = self._progress, self._problem
@@ -218,6 +217,7 @@ class FitSearch(MainSearch):
             return
         else:
             self._part = "starts"
+            # With one nonlinear parameter, a variation would be a fresh start.
             is_fresh = now.best is None or now.starts % 2 > 0 or len(now.linear) + 1 >= problem.dim
             end, converged = yield from self._try_start(is_fresh)
         now.starts += 1
@@ -247,8 +247,9 @@ class FitSearch(MainSearch):
         fresh = starts.fresh(count, reach, trusts_guess=trusts_guess)
         best = Point(*now.best) if now.best else None
         if is_fresh:
-            size = len(best.residuals) if best else None
-            start = yield from screen(linear, fresh, lambda point: (False, point.cost), size)
+            start = yield from screen(
+                linear, fresh, lambda point: (False, point.cost), problem.size if best else None
+            )
         else:
             start = yield from self._varied(linear, fresh, reach)
         if start.point.cost == math.inf:
@@ -270,7 +271,9 @@ class FitSearch(MainSearch):
         x = others[rng.integers(len(others))] if others and rng.random() < 0.5 else now.best[0]
         steps = now.step * np.where(x, np.abs(x), now.sizes)
         residuals, slopes = yield from problem.slopes(x, np.arange(problem.dim), steps)
-        fit, slopes = Point(x, residuals, problem.loss.cost(residuals)), np.nan_to_num(slopes)
+        if (fit := Point(x, residuals, problem.loss.cost(residuals))).cost == math.inf:
+            return Projected(fit)
+        slopes = np.where(np.isfinite(slopes), slopes, 0.0)
         loose = undetermined(fit, slopes, linear.others)
         sample = self._starts.variations(x, linear.others, loose, fresh, reach)
         rank = pursuing(fit, slopes) if rng.random() < 0.5 else avoiding(fit)

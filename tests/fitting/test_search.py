@@ -21,6 +21,10 @@ from swarmopt.records.checkpoint import Checkpoint
 T = np.linspace(0, 4, 100)
 NOISE = np.random.default_rng(0).standard_normal(200)
 Y = 2.5 * np.exp(-0.7 * T) + 0.5 + 0.05 * NOISE[:100]
+RANGES = [
+    (-np.inf, 0, np.inf), (-np.inf, 1e-9, np.inf), (0, 0, np.inf), (-np.inf, -3, -1), (2, 2, 2),
+    (-1e300, 1, 1e300), (1e-30, 1, 1e30), (1, 1, 1 + 1e-14), (-5, 5, 5), (-1, 0, 0),
+]  # fmt: skip
 SAMPLES = Path(__file__).with_name("samples")
 
 
@@ -60,6 +64,34 @@ def test_it_is_never_worse_than_scipy(guess, loss):
     ours = least_squares(ringing, guess, loss=loss, maxiter=2, rng=0)
     assert ours.cost <= theirs.cost * (1 + 1e-12)
     np.testing.assert_array_equal(ours.fun, ringing(ours.x))
+
+
+@pytest.mark.filterwarnings("ignore:A call failed")
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(
+    st.lists(st.sampled_from(RANGES), min_size=3, max_size=3),
+    st.sampled_from([misfit, ringing, lambda p: np.log(p[0] * T + p[1]) + p[2] ** T - Y]),
+    st.sampled_from(["linear", "cauchy"]),
+    st.sampled_from([0, 0.1, 0.6]),
+    st.sampled_from([None, 0, 0.3]),
+    st.integers(0, 99),
+)
+def test_any_bounds_and_failures_give_a_consistent_fit(ranges, fun, loss, risk, tol, seed):
+    def flaky(p):
+        calls.append(p)
+        if calls[1:] and rng.random() < risk:
+            raise ArithmeticError
+        return fun(p)
+
+    (lower, guess, upper), rng = np.transpose(ranges), np.random.default_rng(seed)
+    calls = []
+    options = {"loss": loss, "tol": tol, "max_nfev": 600, "on_error": "skip", "rng": seed}
+    found = least_squares(flaky, guess, bounds=(lower, upper), **options)
+    assert found.nfev == len(calls) <= 600
+    assert (np.isfinite(calls) & (lower <= calls) & (calls <= upper)).all()
+    if np.isfinite(found.cost):
+        np.testing.assert_array_equal(found.fun, fun(found.x))
+    assert found.report()
 
 
 @pytest.mark.parametrize("noise", [0.1, 0])
