@@ -1,7 +1,7 @@
 """Keeping a search's own linear algebra on one thread.
 
 Its matrices are small. More threads would spin between two calls, and on a busy machine they
-wait for each other so long that a run takes a thousand times its time.
+wait for each other so long that a run takes several times as long.
 """
 
 from __future__ import annotations
