@@ -41,7 +41,8 @@ class Columns(NamedTuple):
             excess = np.where(self.equalities, np.abs(residuals) - self.tolerance, residuals)
         if excess.dtype.hasobject:
             return np.where(excess != excess, np.inf, np.maximum(excess, 0.0))
-        return np.fmin(np.maximum(excess, _ZERO), _INFINITY)  # type: ignore[no-any-return]
+        excess = np.maximum(excess, _ZERO)
+        return np.fmin(excess, _INFINITY, excess)  # type: ignore[no-any-return]
 
     def violations(self, residuals: Array) -> Array:
         """Return the summed excess of each row."""

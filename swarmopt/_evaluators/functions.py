@@ -76,7 +76,7 @@ class Functions:
     ) -> Attempt:
         """Score points until the deadline or an exception that is not to be skipped."""
         gradient = self.gradient if with_gradients and not self._skips_infeasible else None
-        if gradient is None and self.is_batched:
+        if gradient is None and (self.objective.layout or (self.compiled and self.is_batched)):
             try:
                 return self._score_batch(points, deadline), None
             except BaseException as raised:
@@ -190,7 +190,8 @@ class Functions:
                 points[:count],
                 answers and [each and each[:count] for each in answers],
             )
-        scores = self.measured(points, signed(np.array(values), self.maximize), answers)
+        found = self._signed(np.array(values)) if self.maximize else np.array(values)
+        scores = Scores(found) if constraints is None else self.measured(points, found, answers)
         if gradient is not None:
             scores.gradients = self._signed(np.array(slopes[:count]))
         if extras and min(extras) < count:
@@ -214,7 +215,8 @@ class Functions:
                 values[rows] = found
                 by_row = dict(zip(rows.tolist(), extras, strict=False))
                 extras = [by_row.get(row, Extra()) for row in range(len(points))] if extras else []
-        return _with_extras(Scores(values, violations, residuals, None, columns), extras)
+        scores = Scores(values, violations, residuals, None, columns)
+        return _with_extras(scores, extras) if extras else scores
 
     def _values_on(self, points: Array, extras: list[Extra]) -> Any:
         compiled = self.compiled.get(self.objective)

@@ -40,7 +40,7 @@ class NoiseWatch:
             self._pending.append((kept, values[: self._rows].copy()))
             self._pending_numbers += kept.size
             self._numbers += kept.size
-            if self._numbers >= self._due:
+            if self._numbers >= self._due and self._numbers > kept.size:  # One batch can wait.
                 self._compare()
             elif self._pending_numbers >= _MOST_PENDING:
                 self._hash_pending()

@@ -64,8 +64,9 @@ class Observers:
     def next_due(self, nit: int) -> int:
         """Return the first iteration after ``nit`` that a callback must see."""
         hooks = self._hooks["on_iteration"]
-        dues = (hook.next_due(nit) if hook.next_due else nit + 1 for hook in hooks)
-        return min(dues, default=UNLIMITED)
+        if not hooks:
+            return UNLIMITED
+        return min(hook.next_due(nit) if hook.next_due else nit + 1 for hook in hooks)
 
     def introduce(self, context: object) -> None:
         """Show the run's context to the built-in callbacks that must look at the problem."""

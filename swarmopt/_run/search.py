@@ -15,6 +15,8 @@ from swarmopt._run.context import Context
 from swarmopt._run.observers import Snapshot
 from swarmopt.protocols import Array
 
+_FIELDS = [each.name for each in dataclasses.fields(Space)]
+
 
 class Request(NamedTuple):
     """A batch of points. Its scores go back with the ``tag``, plain data; with None, to nobody."""
@@ -59,9 +61,7 @@ class SearchSpace(Space):
     @classmethod
     def of(cls, context: Context, start: Start, **changes: Any) -> SearchSpace:
         """Return the run's space, for one start."""
-        fields = {
-            each.name: getattr(context.space, each.name) for each in dataclasses.fields(Space)
-        }
+        fields = {name: getattr(context.space, name) for name in _FIELDS}
         return cls(**fields | changes, context=context, start=start)
 
 

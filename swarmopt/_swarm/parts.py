@@ -17,7 +17,7 @@ from swarmopt.boundaries import Clip
 from swarmopt.constraints import FeasibilityRules
 from swarmopt.initializers import Uniform
 from swarmopt.protocols import Array
-from swarmopt.topologies import Global
+from swarmopt.topologies import Global, Ring, VonNeumann
 
 DEFAULT_SIZE = 40
 _NO_PART = (np.ndarray, tuple, NoneType)
@@ -120,6 +120,8 @@ def _neighbor_table(topology: Any, n_particles: int) -> Array | None:
     if protocols.method(topology, "leaders"):
         return None
     table = np.asarray(topology.neighbors(n_particles))
+    if type(topology) in (Ring, VonNeumann):  # A short run notices the check.
+        return table.astype(np.intp, copy=False)
     well_formed = table.dtype.kind in "iu" and table.ndim == 2 and len(table) == n_particles
     if not (well_formed and table.size and table.min() >= 0 and table.max() < n_particles):
         raise ValueError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import itertools
 import numbers
 import reprlib
 import time
@@ -26,7 +27,7 @@ from swarmopt.protocols import Array, ConstraintForm, Layout
 Answers: TypeAlias = list[Any]
 """For each constraint, its results at the points; None if it is yet to be called on the batch."""
 Ask: TypeAlias = tuple[Any, Iterator[Any], Any, Any, Any]
-"""What ``single_calls`` of a function returns, then what checks an answer, and what keeps it."""
+"""What a function's ``single_calls`` returns, then what checks an answer, and what keeps it."""
 _DICT_KEYS = ("type", "fun", "jac", "args")
 
 
@@ -55,36 +56,45 @@ class Range:
 
     def residuals(self, points: Array, answers: Any = None) -> Array:
         """Return a column for each finite limit, or one for two equal limits."""
-        rows: Array
-        if answers is None:
-            rows = self.function.rows_on(points, self._width)
-        else:
+        function = self.function
+        if answers is not None:
             rows = np.asarray(answers)
             rows = rows[:, None] if rows.ndim == 1 else rows
+        elif self._width and type(function.function) is Product and function.coding is None:
+            return self._of_matrix(points)
+        else:
+            rows = function.rows_on(points, self._width)
         if self._width is None:
             self.lay_out(rows.shape[1])
         if self._is_residual:
             return rows
         with np.errstate(over="ignore"):
-            if self._is_capped:
-                return rows - self.limits  # type: ignore[no-any-return]
-            residuals: Array = (rows[:, self.sources] - self.limits) * self.signs
-        return residuals
+            return self._beyond_limits(rows)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _of_matrix(self, points: Array) -> Array:
+        """Our own product needs no copy of the points, and no check of its answer."""
+        return self._beyond_limits(self.function.function.of(points))
+
+    def _beyond_limits(self, rows: Array) -> Array:
+        residuals: Array = (rows if self._is_capped else rows[:, self.sources]) - self.limits
+        return residuals if self._is_capped else residuals * self.signs
 
     def lay_out(self, width: int) -> None:
         """Match the limits to the function's results, whose number only a call reveals."""
         name = self.function.name
-        if any(np.size(limit) not in (1, width) for limit in (self.lower, self.upper)):
+        sides = np.ravel(self.lower), np.ravel(self.upper)
+        if any(side.size not in (1, width) for side in sides):
             raise ValueError(
                 f"{name}: returned {width} values per point, but its limits have "
-                f"{np.size(self.lower)} and {np.size(self.upper)}; they must match"
+                f"{sides[0].size} and {sides[1].size}; they must match"
             )
-        lower, upper = (np.broadcast_to(np.ravel(side), width) for side in (self.lower, self.upper))
-        capped = np.flatnonzero(upper < np.inf)
-        floored = np.flatnonzero((lower > -np.inf) & (lower < upper))
+        lower, upper = (side if side.size == width else side.repeat(width) for side in sides)
+        capped = (upper < np.inf).nonzero()[0]
+        floored = ((lower > -np.inf) & (lower < upper)).nonzero()[0]
         self.sources = np.concatenate([capped, floored])
         self.limits = np.concatenate([upper[capped], lower[floored]])
-        self.signs = np.repeat([1.0, -1.0], [len(capped), len(floored)])
+        self.signs = np.array([1.0] * len(capped) + [-1.0] * len(floored))
         self.equalities = (lower == upper)[self.sources]
         self.names = [name if width == 1 else f"{name}, row {row}," for row in self.sources]
         self._is_capped = len(capped) == width and not floored.size
@@ -99,7 +109,7 @@ class ConstraintSet:
         self.ranges = ranges
         self.tolerance = tolerance
 
-    @property
+    @functools.cached_property
     def may_have_equalities(self) -> bool:
         """Whether a lower limit equals an upper one. It is known before any call."""
         return any(
@@ -172,12 +182,10 @@ class ConstraintSet:
         """Return the violations, the residuals and their meaning."""
         if answers is None:
             answers = self.answers_on(points)[1]
-        blocks = [
-            each.residuals(points, own) for each, own in zip(self.ranges, answers, strict=True)
-        ]
+        blocks = list(map(Range.residuals, self.ranges, itertools.repeat(points), answers))
         # Sums over a row round alike in every batch only if the rows lie alike in memory.
         residuals = np.ascontiguousarray(np.concatenate(blocks, 1) if blocks[1:] else blocks[0])
-        return self.columns.violations(residuals), residuals, self.columns
+        return (columns := self.columns).violations(residuals), residuals, columns
 
 
 def _option_values(constraint: Range, coding: Coding) -> dict[int, Array]:

@@ -68,15 +68,19 @@ class Product:
 
     matrix: Any
 
+    @np.errstate(over="ignore", invalid="ignore")
     def __call__(self, points: Array) -> Any:
         """Return one row of products per point."""
+        return self.of(points)
+
+    def of(self, points: Array) -> Any:
+        """Do the same for a caller that has silenced NumPy's warnings of overflow."""
         matrix = self.matrix
         if not isinstance(matrix, np.ndarray):
             if not points.dtype.hasobject:
                 return (matrix @ points.T).T
             matrix = matrix.toarray()
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.matmul(matrix, points[..., None])[..., 0]
+        return np.matmul(matrix, points[..., None])[..., 0]
 
 
 @dataclass(frozen=True, eq=False)

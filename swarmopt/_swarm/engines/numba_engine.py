@@ -111,12 +111,13 @@ class NumbaEngine(NumpyEngine):
     def publish(self) -> None:
         """Let every particle learn who leads its neighbourhood."""
         swarm, frame = self.swarm, self._frame
-        is_plain = swarm.ranks is swarm.best_values and not isinstance(swarm.leader_indices, int)
-        if self.parts.neighbors is None or not is_plain:
+        if self.parts.neighbors is None or swarm.ranks is not swarm.best_values:
             super().publish()
-        else:
-            frame.bind(best_values=swarm.best_values, leaders=np.asarray(swarm.leader_indices))
-            entry(iterations.lead_locally)(frame, 0, 0, len(swarm))
+            return
+        if isinstance(swarm.leader_indices, int):
+            swarm.leader_indices = np.empty(len(swarm), np.intp)
+        frame.bind(best_values=swarm.best_values, leaders=swarm.leader_indices)
+        entry(iterations.lead_locally)(frame, 0, 0, len(swarm))
 
     def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
         """Return some rows of the table of nearest neighbours."""

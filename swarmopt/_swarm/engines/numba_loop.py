@@ -27,8 +27,6 @@ from swarmopt._swarm.engines.numba_engine import NumbaEngine
 from swarmopt._swarm.engines.threads import link_threads, with_threads
 from swarmopt.protocols import Array
 
-# A larger swarm does not stay in the caches from one iteration to the next.
-_CACHED_NUMBERS = 200_000
 _SCORES = numba.types.Tuple([numba.float64[:], numba.float64[:], numba.float64[:, :]])
 
 
@@ -114,7 +112,6 @@ class NumbaLoopEngine(NumbaEngine):
         assert objective is not None
         stage, driver = (*STAGE, objective.call_type), (FRAME, INDEX, objective.call_type)
         frame.objective, frame.score = objective.address, link(iterations.score, stage)
-        frame.prefetches = self.swarm.positions.size > _CACHED_NUMBERS
         has_one_source = frame.has_one_leader and self._twin.hears_only_leader
         if self._is_asynchronous:
             if has_one_source and not generator_users(self.parts):

@@ -233,8 +233,8 @@ class NumpyEngine:
             self.nudge(swarm)
         if (scores := self._scores(points := self._points())) is None:
             return False
-        violation, value = best.key
-        if violation or not scores.values.item(scores.values.argmin()) >= value:  # Or a NaN.
+        (violation, value), values = best.key, scores.values
+        if violation or not values.item(values.argmin()) >= value:  # A NaN may hide a better one.
             best.offer(points, scores)
         self.remember(swarm, scores)
         return True

@@ -41,7 +41,7 @@ _COUNTS = (
 )  # fmt: skip
 _SWITCHES = (
     "has_one_leader", "has_leader_tile", "remembers_early", "skips_outside", "include_self",
-    "is_traced", "is_over", "is_idle", "prefetches", "stops_short", "turns_all", "turns_outside",
+    "is_traced", "is_over", "is_idle", "stops_short", "turns_all", "turns_outside",
 )  # fmt: skip
 _REALS = ("rebound", "tie_chance", "sign", "target", "start_share", "nudge_chance")
 _FIELDS: list[tuple[str, Any]] = [

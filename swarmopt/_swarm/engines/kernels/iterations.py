@@ -37,7 +37,6 @@ from swarmopt._swarm.engines.kernels.native import (
     kernel,
     load,
     point_to,
-    prefetch,
     run,
     store,
 )
@@ -164,15 +163,6 @@ def _is_inside(frame: Any, point: Any) -> Any:
 
 
 @helper
-def _prefetch_row(frame: Any, row: int) -> None:
-    """Let a later tile come from memory while the objective computes."""
-    for at in range(8 * row * frame.dim, 8 * (row + 1) * frame.dim, 64):
-        prefetch(frame.x + at)
-        prefetch(frame.v + at)
-        prefetch(frame.p + at)
-
-
-@helper
 def _make_seen(frame: Any, address: int) -> None:
     """Turn a copy of a position into the point that the objective sees."""
     if frame.fold:
@@ -215,8 +205,6 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
         rows = counted = min(frame.tile_rows, last - first)
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
         for i in range(rows):
-            if frame.prefetches:
-                _prefetch_row(frame, first + 2 * frame.tile_rows + i)
             point = floats(copies, i * dim)
             if skips_outside and not _is_inside(frame, point):
                 values[first + i] = math.inf

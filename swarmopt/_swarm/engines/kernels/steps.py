@@ -30,9 +30,7 @@ from swarmopt._swarm.engines.kernels.native import (
     flags,
     floats,
     helper,
-    integers,
     kernel,
-    lowest_bit,
 )
 
 REPAIR = (FRAME, INDEX, FLOAT)
@@ -46,31 +44,19 @@ def clipped(number: float, lower: float, upper: float) -> float:
     return raised if raised <= upper else upper
 
 
-@helper
-def _packed(eights: Any, first: int, last: int) -> int:
-    """Return a bit for each flag. The product gathers a word's eight flags in its top byte."""
-    bits = 0
-    for group in range(first, last):
-        bits |= ((eights[group] * 0x0102040810204080 >> 56) & 0xFF) << 8 * (group - first)
-    return bits
-
-
 @kernel
 def step_inside(frame: Any, thread: int, first: int, last: int) -> None:
     """Add the velocities to the positions, and apply the rule where that would leave the box."""
     x, v, _ = state(frame, first)
     lower, upper, count = limit(frame, LOWER), limit(frame, UPPER), (last - first) * frame.dim
-    leaves, eights = flags(scratch_at(frame, thread), 0), integers(scratch_at(frame, thread), 0)
-    eights[(count - 1) >> 3], all_inside = 0, True
+    leaves, all_inside = flags(scratch_at(frame, thread), 0), True
     for k in range(count):
         start, end = x[k], x[k] + v[k]
         is_inside = (end >= lower[k]) & (end <= upper[k])
         x[k], leaves[k] = end if is_inside else start, not is_inside
         all_inside &= is_inside
-    for base in range(0, 0 if all_inside else count, 64):
-        bits = _packed(eights, base >> 3, (min(base + 64, count) + 7) >> 3)
-        while bits:  # A test of each flag would often be mispredicted.
-            k, bits = base + lowest_bit(bits), bits & (bits - 1)
+    for k in range(0 if all_inside else count):
+        if leaves[k]:
             end = clipped(compute(frame.repair, (frame, k, x[k] + v[k])), lower[k], upper[k])
             turned = compute(frame.turn, (frame, k, x[k], v[k], end))
             x[k], v[k] = end, turned if math.isfinite(turned) else 0.0
