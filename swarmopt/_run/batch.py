@@ -47,6 +47,8 @@ class Batch:
 
     def scores(self) -> Scores:
         """Return the scores so far, in the order of their rows."""
+        if len(self._scored) == 1 and not self.missing:
+            return self._scored[0]
         return Scores.join([self._scored[first] for first in sorted(self._scored)])
 
     def scored_parts(self) -> Iterator[tuple[Array, Scores]]:

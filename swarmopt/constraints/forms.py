@@ -108,6 +108,7 @@ class ConstraintSet:
     def __init__(self, ranges: list[Range], tolerance: float) -> None:
         self.ranges = ranges
         self.tolerance = tolerance
+        self.is_pointwise = not all(each.function.layout for each in ranges)
 
     @functools.cached_property
     def may_have_equalities(self) -> bool:
@@ -154,6 +155,8 @@ class ConstraintSet:
         compiled: Mapping[Any, Any] | None = None,
     ) -> tuple[Array, Answers]:
         """Call the constraints that take one point. Return the points that were in time, too."""
+        if not self.is_pointwise:
+            return points, [None] * len(self.ranges)
         answers: Answers = []
         asks = []
         for each in self.ranges:

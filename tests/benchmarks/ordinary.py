@@ -1,9 +1,7 @@
 """Whole calls as people make them, beside pygmo's swarm and minionpy's ARRDE, both in C++."""
 
-import argparse
 import time
 
-import minionpy
 import numba
 import numpy as np
 import pygmo
@@ -11,7 +9,6 @@ from scipy.optimize import LinearConstraint
 
 from swarmopt import PSO
 from swarmopt.policies import AdaptiveSwarm, Auto, LBest
-from tests.benchmarks.speed import rosenbrock
 
 SHIFT = np.random.default_rng(0).uniform(-3, 3, 20)
 
@@ -22,6 +19,14 @@ def sphere(x):
 
 def half_space(x):
     return 1 - x[0]
+
+
+@numba.njit
+def rosenbrock(x):
+    total = 0.0
+    for i in range(len(x) - 1):
+        total += 100.0 * (x[i + 1] - x[i] ** 2) ** 2 + (1.0 - x[i]) ** 2
+    return total
 
 
 @numba.njit
@@ -58,6 +63,8 @@ def pygmo_swarm(problem, size, iterations):
 
 
 def arrde():
+    import minionpy
+
     options = {"convergence_tol": 0.0}
     search = minionpy.Minimizer(
         rastrigin, [(-5, 5)] * 20, algo="ARRDE", maxevals=50_000, seed=1, options=options
@@ -120,13 +127,10 @@ def least_seconds(runs, rounds):
     return least
 
 
-if __name__ == "__main__":
-    known = groups()
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--groups", nargs="+", choices=known, default=known)
-    for group in parser.parse_args().groups:
-        rounds, peer, runs = known[group]
-        seconds = least_seconds({"peer": peer, **runs}, rounds)
-        print(group)
-        for name, own in seconds.items():
-            print(f"  {name:28}{own * 1e3:8.2f} ms{seconds['peer'] / own:6.2f} x", flush=True)
+def ordinary_calls(*chosen):
+    for group, (rounds, peer, runs) in groups().items():
+        if not chosen or group in chosen:
+            seconds = least_seconds({"peer": peer, **runs}, rounds)
+            print(group)
+            for name, own in seconds.items():
+                print(f"  {name:32}{own * 1e3:7.2f} ms{seconds['peer'] / own:6.2f} x", flush=True)

@@ -1,4 +1,4 @@
-"""Time per coordinate update beside pyswarms, pygmo and C, and growth up to 500,000 x 100."""
+"""Ordinary calls, time per coordinate update beside pyswarms, pygmo and C, and growth."""
 
 import argparse
 import contextlib
@@ -11,13 +11,13 @@ import time
 import tracemalloc
 from pathlib import Path
 
-import numba
 import numpy as np
 import pygmo
 
 from swarmopt import PSO, boundaries
 from swarmopt.policies import CLPSO, FIPS, SPSO2011, InertiaWeight, LBest
 from swarmopt.topologies import NearestNeighbors
+from tests.benchmarks.ordinary import ordinary_calls, rosenbrock
 
 INERTIA, PULL = 0.7298, 1.49618
 # Particles, dimensions, iterations and rounds.
@@ -45,14 +45,6 @@ C_SOURCE = Path(__file__).with_name("published.c")
 
 def sphere(points):
     return np.einsum("ij,ij->i", points, points)
-
-
-@numba.njit
-def rosenbrock(x):
-    total = 0.0
-    for i in range(len(x) - 1):
-        total += 100.0 * (x[i + 1] - x[i] ** 2) ** 2 + (1.0 - x[i]) ** 2
-    return total
 
 
 def ours(backend, objective, policy=PLAIN, **settings):
@@ -188,6 +180,7 @@ def scale():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     instead = {
+        ordinary_calls: "only the whole calls, with constraints and integers",
         scale: "growth with the swarm's size",
         variants: "each policy and boundary rule, and short runs",
         published: "the published table's algorithm beside C",
@@ -201,5 +194,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         for measure in options.chosen or ():
             measure()
+        if not (options.chosen or options.sizes):
+            ordinary_calls()
         if not options.chosen:
             compare([each for each in SHAPES if not options.sizes or each[0] in options.sizes])

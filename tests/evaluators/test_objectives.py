@@ -176,3 +176,19 @@ def test_the_users_own_exception_reaches_the_caller(search, kind, vectorized, ca
     with pytest.raises(kind) as caught:
         PSO(**search).optimize(fun, bounds=BOX, vectorized=vectorized)
     assert caught.value is error
+
+
+@pytest.mark.parametrize("dim", [3, 4, 301])
+def test_each_point_may_be_kept_and_edited_and_is_aligned_like_a_new_array(dim):
+    def keep(x):
+        kept.append((x, x.tolist()))
+        return float(x @ x)
+
+    def spoil(x):
+        answer, x[...] = x[0], np.nan
+        return answer
+
+    kept = []
+    PSO(LBest(), maxiter=3, rng=0).optimize(keep, bounds=[(-1, 1)] * dim, constraints=spoil)
+    assert all(x.tolist() == numbers and np.isfinite(numbers).all() for x, numbers in kept)
+    assert {(x.flags.c_contiguous, x.ctypes.data % 16) for x, _ in kept} == {(True, 0)}

@@ -312,7 +312,7 @@ class NumpyEngine:
         return bests if particles is self.swarm else bests[particles.rows]
 
     def _won_ties(self, particles: Swarm, tied: Array) -> Array:
-        if (rows := tied.nonzero()[0]).size:
+        if self.parts.tie_chance < 1 and (rows := tied.nonzero()[0]).size:
             coins = particles.streams.coins(particles.iteration, rows + particles.rows.start)
             tied[rows] = coins < self.parts.tie_chance
         return tied
@@ -353,7 +353,11 @@ class NumpyEngine:
             return answer
         indices = np.asarray(answer)
         well_formed = indices.dtype.kind in "iu" and indices.shape in ((), (size,))
-        if not well_formed or indices.min() < 0 or indices.max() >= size:
+        if not (
+            well_formed
+            and indices.item(indices.argmin()) >= 0
+            and indices.item(indices.argmax()) < size
+        ):
             raise ValueError(
                 f"topology: {type(self.parts.topology).__name__}.leaders returned {answer!r}; "
                 f"expected one index from 0 to {size - 1}, or {size} of them"

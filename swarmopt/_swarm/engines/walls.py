@@ -35,8 +35,8 @@ class Walls:
         self._inner_lower, self._inner_upper = float(lower.max()), float(upper.min())
         self._is_cube = self._inner_lower == lower.min() and self._inner_upper == upper.max()
         # NumPy compares flat arrays faster than it broadcasts a short row.
-        rows = min(len(swarm), swarm.streams.page_rows)
-        self._lower, self._upper = np.tile(lower, rows), np.tile(upper, rows)
+        rows = min(len(swarm), swarm.streams.page_rows) if self.step == self._step_in_place else 0
+        self._lower, self._upper = (wall[None].repeat(rows, 0).ravel() for wall in space.walls)
 
     def _step_in_place(self, positions: Array, velocities: Array) -> None:
         """Add the velocities to the positions, and repair the coordinates that left."""
@@ -79,7 +79,8 @@ class Walls:
     def _step_by_rule(self, positions: Array, velocities: Array) -> None:
         """Serve any rule, any velocity adjustment and any kind of number."""
         if self._confine:
-            self._hold_fixed(velocities)
+            if self._fixed.size:
+                self._hold_fixed(velocities)
             ends, marked = self._confine(positions, velocities, self._space, self._rng)
             if np.shape(ends) != positions.shape:
                 raise ValueError(
@@ -91,7 +92,7 @@ class Walls:
             ends, marked = positions + velocities, None
         lower, upper = self._space.walls
         stray = ~((ends >= lower) & (ends <= upper))
-        if stray.any():
+        if stray.ravel().nonzero()[0].size:
             columns = stray.nonzero()[1]
             lower, upper = (kinds.like(wall[columns], positions) for wall in (lower, upper))
             repaired = ends[stray]
