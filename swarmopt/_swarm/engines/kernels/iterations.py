@@ -89,13 +89,20 @@ def lead_globally(frame: Any, thread: int, first: int, last: int) -> None:
 @kernel
 def lead_locally(frame: Any, thread: int, first: int, last: int) -> None:
     """Find the rows' leaders in the table of neighbours."""
-    ranks = floats(frame.best_values, 0)
+    ranks, leaders, count = (
+        floats(frame.best_values, 0),
+        integers(frame.leaders, 0),
+        frame.neighbor_count,
+    )
+    table = frame.neighbors
     for row in range(first, last):
-        neighbors = integers(frame.neighbors, row * frame.neighbor_count)
-        leader = neighbors[0]
-        for place in range(1, frame.neighbor_count):
-            leader = neighbors[place] if ranks[neighbors[place]] < ranks[leader] else leader
-        integers(frame.leaders, 0)[row] = leader
+        neighbors = integers(table, row * count)
+        leader, lowest = neighbors[0], ranks[neighbors[0]]
+        for place in range(1, count):  # In arithmetic, since a branch would often be mispredicted.
+            other = neighbors[place]
+            leader += (other - leader) * (ranks[other] < lowest)
+            lowest = ranks[other] if ranks[other] < lowest else lowest
+        leaders[row] = leader
 
 
 @helper
@@ -201,6 +208,7 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
     args, shape, example = call
     dim, values, copies = frame.dim, floats(frame.values, 0), scratch_at(frame, thread)
     objective, sign, skips_outside = frame.objective, frame.sign, frame.skips_outside
+    is_changed = frame.fold or frame.snap
     while first < last:  # The objective may edit its input, so it gets a copy.
         rows = counted = min(frame.tile_rows, last - first)
         copy(floats(frame.x, first * dim), floats(copies, 0), rows * dim)
@@ -210,7 +218,8 @@ def score(frame: Any, thread: int, first: int, last: int, call: Any) -> None:
                 values[first + i] = math.inf
                 counted -= 1
                 continue
-            _make_seen(frame, copies + 8 * i * dim)
+            if is_changed:
+                _make_seen(frame, copies + 8 * i * dim)
             arguments = (numba.carray(point, shape),) + args  # noqa: RUF005
             has_raised, value = attempt(objective, arguments, example)
             if has_raised:  # Python repeats the call, to raise it.

@@ -37,13 +37,13 @@ def _leaders(frame: Any, thread: int, first: int, last: int) -> Any:
     """Return the leaders' positions, in rows like those of the tile."""
     if frame.has_leader_tile:
         return limit(frame, LEADER)
-    dim, sources = frame.dim, integers(frame.sources, 0)
+    dim, sources, step = frame.dim, integers(frame.sources, 0), 1 - frame.has_one_leader
+    followed, tile = frame.followed, scratch_at(frame, thread)
+    if last - first == 1:
+        return floats(followed, sources[first * step] * dim)
     for row in range(first, last):
-        source = floats(frame.followed, sources[0 if frame.has_one_leader else row] * dim)
-        if last - first == 1:
-            return source
-        copy(source, floats(scratch_at(frame, thread), (row - first) * dim), dim)
-    return floats(scratch_at(frame, thread), 0)
+        copy(floats(followed, sources[row * step] * dim), floats(tile, (row - first) * dim), dim)
+    return floats(tile, 0)
 
 
 @kernel
