@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import inspect
-import itertools
 import numbers
 import reprlib
 import time
@@ -185,7 +184,7 @@ class ConstraintSet:
         """Return the violations, the residuals and their meaning."""
         if answers is None:
             answers = self.answers_on(points)[1]
-        blocks = list(map(Range.residuals, self.ranges, itertools.repeat(points), answers))
+        blocks = [each.residuals(points, answers[place]) for place, each in enumerate(self.ranges)]
         # Sums over a row round alike in every batch only if the rows lie alike in memory.
         residuals = np.ascontiguousarray(np.concatenate(blocks, 1) if blocks[1:] else blocks[0])
         return (columns := self.columns).violations(residuals), residuals, columns

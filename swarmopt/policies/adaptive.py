@@ -69,7 +69,7 @@ class Halfway:
         """Return where the steps end, and which coordinates were held back."""
         ends = positions + velocities
         inside = space.clip(ends)
-        if not (left := inside != ends).any():
+        if not np.count_nonzero(left := inside != ends):
             return ends, None
         return np.where(left, positions / 2 + inside / 2, ends), left
 
@@ -200,52 +200,60 @@ class AdaptiveSwarm:
         pulls, stretches = swarm.to_leaders(), np.full((count, 1), max(s, 1.0))
         stretches[turned] = s * math.sqrt(1 - share)
         if self.averaging:
-            mean = swarm.whole.leaders.mean(axis=0)
-            pulls[turned] = swarm.shortest(mean - swarm.positions[turned])
+            mean = np.add.reduce(swarm.whole.leaders) / len(swarm.whole)
+            pulls[turned] = swarm.shortest(mean - swarm.positions.take(turned, 0))
         differences = stretches * self._draw_differences(swarm)
-        steps: Array = w * state.inertias[swarm.ids] + f * (pulls + differences)
+        steps: Array = w * state.inertias.take(swarm.ids, 0) + f * (pulls + differences)
         if not len(turned):
             return np.asarray(steps * is_kept)
         widths = swarm.space.widths
-        along_axes = steps[turned] / widths @ state.axes
+        along_axes = steps.take(turned, 0) / widths @ state.axes
         # A difference of two points has twice their variance.
         deviations = s * np.sqrt(2 * share * state.scale * state.variances)
-        along_axes += f[turned] * deviations * rng.standard_normal(along_axes.shape)
+        along_axes += f.take(turned, 0) * deviations * rng.standard_normal(along_axes.shape)
         steps *= is_kept
-        steps[turned] = along_axes * is_kept[turned] @ state.axes.T * widths
+        steps[turned] = along_axes * is_kept.take(turned, 0) @ state.axes.T * widths
         return steps
 
     def after_move(self, swarm: Swarm, scores: Scores, improved: Array) -> None:
         """Note how the particles fared, while their old bests are still there."""
         state, ids = swarm.state, swarm.ids
         steps = swarm.positions - swarm.best_positions
-        state.inertias[ids] = np.where(improved[:, None], steps, _FADING * state.inertias[ids])
+        faded = _FADING * state.inertias.take(ids, 0)
+        state.inertias[ids] = np.where(improved[:, None], steps, faded)
         # A gain counts the bests that were passed, so that no unit or scale of the values matters.
         values = np.sort(swarm.whole.best_values)
         passed = values.searchsorted(swarm.best_values) - values.searchsorted(scores.values)
-        results = state.moves[ids]
+        results = state.moves.take(ids, 0)
         results[:, 4] = (improved & (scores.values != swarm.best_values)) * (1 + np.abs(passed))
         state.results.append(results)
         if self.archive:
-            replaced = np.concatenate([state.archive, swarm.best_positions[results[:, 4] > 0]])
-            state.archive = replaced[-round(_ARCHIVE * len(swarm.whole)) :]
+            replaced = swarm.best_positions.take(results[:, 4].nonzero()[0], 0)
+            state.archive = np.concatenate([state.archive, replaced])[
+                -round(_ARCHIVE * len(swarm.whole)) :
+            ]
 
     def after_iteration(self, swarm: Swarm) -> None:
         """Learn from the iteration's moves."""
         state = swarm.state
         results, state.results = np.concatenate(state.results), []
         coefficients, is_turned, gains = results[:, :3], results[:, 3], results[:, 4]
-        if self.learning and gains.any():
+        if self.learning and (total := np.add.reduce(gains)):
             # Small F and R succeed often but gain little, so theirs is Lehmer's mean, E(x²)/E(x).
             means, squares = gains @ coefficients, gains @ coefficients**2
-            means[0] /= gains.sum()
+            means[0] /= total
             means[1:] = squares[1:] / np.maximum(means[1:], 1e-300)
             oldest = state.memory[swarm.iteration % _REMEMBERED]
             oldest += _COEFFICIENT_RATE * (means - oldest)
-        kinds = np.array([1 - is_turned, is_turned, np.ones(len(gains))])
-        tries, successes = kinds.sum(axis=1), kinds @ (gains > 0)
-        surprise = (successes - tries * state.success_rates) / np.maximum(tries, 1)
-        state.success_rates += _SUCCESS_RATE * surprise
+        tried, won = len(is_turned.nonzero()[0]), len((is_turned * gains).nonzero()[0])
+        count, successes = len(gains), len(gains.nonzero()[0])
+        for kind, (tries, wins) in enumerate(
+            [(count - tried, successes - won), (tried, won), (count, successes)]
+        ):
+            rate = state.success_rates.item(kind)
+            state.success_rates[kind] = rate + _SUCCESS_RATE * (
+                (wins - tries * rate) / max(tries, 1)
+            )
         if state.axes is not None:
             self._learn_axes(swarm)
 
@@ -254,12 +262,12 @@ class AdaptiveSwarm:
         state, count = swarm.state, len(swarm)
         slots, cauchy, coins = swarm.rng.random((3, count))
         moves = np.zeros((count, 5))
-        moves[:, :3] = state.memory[(slots * _REMEMBERED).astype(np.intp)]
+        moves[:, :3] = state.memory.take((slots * _REMEMBERED).astype(np.intp), 0)
         moves[:, 0:3:2] += _SPREAD * swarm.rng.standard_normal((count, 2))
         lowest = np.arctan((_LEAST_PULL - moves[:, 1]) / _SPREAD)
         moves[:, 1] += _SPREAD * np.tan(lowest + (math.pi / 2 - lowest) * cauchy)
         if state.axes is not None:
-            plain, turned = state.success_rates[:2] ** 2 + 1e-12
+            plain, turned = (rate * rate + 1e-12 for rate in state.success_rates.tolist()[:2])
             chance = turned / (plain + turned)
             moves[:, 3] = coins < min(max(chance, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
         most = (_MOST_INERTIA * self.inertia, 1, 1, 1, 0)
@@ -270,14 +278,14 @@ class AdaptiveSwarm:
         pool = np.concatenate([whole.best_positions, swarm.state.archive])
         a = (draws[0] * len(whole)).astype(np.intp)
         b = (a + 1 + (draws[1] * (len(pool) - 1)).astype(np.intp)) % len(pool)
-        return swarm.shortest(pool[a] - pool[b])
+        return swarm.shortest(pool.take(a, 0) - pool.take(b, 0))
 
     @np.errstate(all="ignore")
     def _learn_axes(self, swarm: Swarm) -> None:
         """Average the bests' covariance, scaled to a trace of D; then measure the swarm by it."""
         state, (size, dim) = swarm.state, swarm.positions.shape
         offsets = swarm.best_positions / swarm.space.widths
-        offsets -= offsets.sum(axis=0) / size
+        offsets -= np.add.reduce(offsets) / size
         covariance = offsets.T @ offsets
         if 1e-280 < (trace := covariance.trace()) < 1e280:
             rate = min(_COVARIANCE_RATE * size / dim, 1.0)
