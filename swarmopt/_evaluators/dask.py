@@ -70,7 +70,8 @@ class Dask(Workers):
         for future in self._sent:
             future.release()
         if self._client.status == "running":
-            with contextlib.suppress(OSError):
+            # A worker that is closing has dropped the functions already, and raises a KeyError.
+            with contextlib.suppress(OSError, KeyError):
                 self._client.unregister_worker_plugin(self._name)
 
     @property

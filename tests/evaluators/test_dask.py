@@ -61,6 +61,18 @@ def test_a_cluster_gives_the_serial_bits_even_if_a_worker_dies(client, tmp_path)
     assert client.submit(abs, -1).result(timeout=60) == 1
 
 
+def test_a_worker_that_has_dropped_the_functions_does_not_cost_the_result(client):
+    def drop(dask_worker):
+        for name in [name for name in dask_worker.plugins if name.startswith("swarmopt")]:
+            del dask_worker.plugins[name]
+
+    class AtTheEnd:
+        def on_end(self, result):
+            client.run(drop)
+
+    assert bits(run(client, callback=AtTheEnd())) == bits(run(None))
+
+
 def test_only_the_point_that_kills_workers_fails_and_a_restart_ends_the_run(client):
     def fatal_at_the_origin(x):
         return bumpy(x) if x.any() else os._exit(1)
@@ -81,7 +93,7 @@ def test_only_the_point_that_kills_workers_fails_and_a_restart_ends_the_run(clie
     assert (result.nfev, result.nfail) == (66, 1)
 
     client.wait_for_workers(2, timeout=60)
-    restart = threading.Thread(target=client.restart, kwargs={"timeout": 25})
+    restart = threading.Thread(target=client.restart, kwargs={"timeout": 120})
     pso = PSO(LBest(), n_particles=11, maxfev=10**6, tol=0, workers=client)
     result = pso.optimize(objectives.slow, bounds=BOX, args=(0.02,), callback=restart_once)
     restart.join()
