@@ -132,7 +132,7 @@ class Acquisition(Stateful):
             origin,
             jac=lambda u: tangents(*u)[1][0] / norms[0],
             method="SLSQP",
-            bounds=optimize.Bounds(-1, 1),
+            bounds=[(-1.0, 1.0)] * len(axes),
             constraints=constraints,
             options=options,
         )

@@ -5,7 +5,7 @@ most 13. Each of our rows is ranked alone against the peers, by the median best 
 "designs" is four engineering designs whose constraints come with the value.
 "By eights" asks for eight points, and then tells them.
 
-The peers are slow, so their runs are kept in few_evaluations.jsonl. Delete a line to repeat it.
+The peers are slow, so their runs are kept in peers/. Delete a line to repeat it.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from tests.benchmarks.competitions import Spent, ranks
 from tests.benchmarks.finished_runs import run_all
 
 PER_VARIABLE = 30
-STORED = Path(__file__).with_suffix(".jsonl")
+STORED = Path(__file__).with_name("peers") / "few_evaluations.jsonl"
 BOXES = [f"f{n}" for n in range(1, 25)] + [f"cec{n}" for n in (1, 3, 4, 8, 10, 13, 14)]
 DESIGNS = ["welded-beam", "pressure-vessel", "spring", "speed-reducer"]
 

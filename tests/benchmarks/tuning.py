@@ -1,7 +1,7 @@
 """Tuning scikit-learn models beside Optuna's TPE and random search.
 
 The score is the log loss, or the squared error, on a third of the rows that is held out. "By
-eights" asks for eight points, and then tells them. The peers' runs are kept in tuning.jsonl.
+eights" asks for eight points, and then tells them. The peers' runs are kept in peers/.
 """
 
 import argparse
@@ -22,7 +22,7 @@ from swarmopt import PSO
 from swarmopt.variables import Choice, Integer, Real
 from tests.benchmarks.finished_runs import run_all
 
-STORED = Path(__file__).with_suffix(".jsonl")
+STORED = Path(__file__).with_name("peers") / "tuning.jsonl"
 TASKS = {
     "SVR, diabetes": (
         functools.partial(SVR, max_iter=2000),
