@@ -15,9 +15,8 @@ from swarmopt.protocols import Array
 from swarmopt.strategies._gaussian_process import GaussianProcess
 
 _SOLVER_ITERATIONS = 5
-_FTOL = 1e-5
-_REACH = 1.0
-_SDF = 1.0
+# The likeliest process is overconfident about a function that is not one of its samples.
+_DEVIATION_FACTOR = 2.0
 _SHIFTS = np.array([1e-9, 0.25, 1, 2, 4, 8])[:, None]
 
 
@@ -35,10 +34,11 @@ class Acquisition(Stateful):
         """Fit the models. The centre comes first; only the ``modelled`` constraints count."""
         has_value = np.isfinite(scores.values)
         heights = scores.values[has_value, None] / 2 - scores.values[has_value][:1] / 2
-        self._to_beat = math.inf if scores.key(0)[0] or not has_value[0] else 0.0
-        self._has_values = bool(has_value.any())
+        self._has_values, self._to_beat = bool(has_value.any()), math.inf
         if self._has_values:
             self._objective.fit(offsets[has_value], heights, steps)
+        if has_value[0] and not scores.key(0)[0]:  # The mean, since the best value may be luck.
+            self._to_beat = self._objective.predict(offsets[:1])[0].item()
         self._limits: list[GaussianProcess] = []
         """The models of all that should be at most zero, or in the ``_equalities`` zero."""
         self._equalities = np.zeros(0, dtype=bool)
@@ -57,17 +57,13 @@ class Acquisition(Stateful):
         """Believe the predictions for the points that are out (Ginsbourger and others 2010)."""
         for model in [self._objective] * self._has_values + self._limits:
             model.expect(offsets)
-        if self._has_values:
-            is_feasible = (self._predict_limits(offsets)[0] <= 0).all(axis=1)
-            believed = self._objective.predict(offsets)[0][is_feasible]
-            self._to_beat = believed.min(initial=self._to_beat)
 
     def merits(self, offsets: Array) -> Array:
         """Return the logarithm of the expected improvement times the chance of feasibility."""
         merits = np.zeros(len(offsets))
         if self._to_beat < math.inf:
             means, deviations = (each[:, 0] for each in self._objective.predict(offsets))
-            merits += log_expected_improvement(self._to_beat - means, deviations * _SDF)
+            merits += log_expected_improvement(self._to_beat - means, deviations * _DEVIATION_FACTOR)
         if self._limits:
             means, deviations = self._predict_limits(offsets)
             means = np.where(self._equalities, np.abs(means), means)
@@ -82,8 +78,8 @@ class Acquisition(Stateful):
             axes = linalg.null_space(axes[:, is_blocked].T).T @ axes
         curvatures, turn = np.linalg.eigh(axes @ self._objective.hessian() @ axes.T)
         slopes = gradient @ axes.T @ turn
-        steps = -slopes / (np.abs(curvatures) + _SHIFTS * np.linalg.norm(slopes) / _REACH + 1e-100)
-        steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True) / _REACH)
+        steps = -slopes / (np.abs(curvatures) + _SHIFTS * np.linalg.norm(slopes) + 1e-100)
+        steps /= np.maximum(1, np.linalg.norm(steps, axis=1, keepdims=True))
         return np.asarray(steps @ turn.T @ axes)
 
     def minimum(
@@ -126,7 +122,7 @@ class Acquisition(Stateful):
             constraints.append(
                 {"type": "ineq", "fun": lambda u: gaps + normals @ u, "jac": lambda u: normals}
             )
-        options: Any = {"maxiter": _SOLVER_ITERATIONS, "ftol": _FTOL}
+        options: Any = {"maxiter": _SOLVER_ITERATIONS, "ftol": 1e-5}
         found = optimize.minimize(
             lambda u: tangents(*u)[0][0] / norms[0],
             origin,

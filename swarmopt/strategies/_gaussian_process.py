@@ -21,8 +21,8 @@ _KNEES = np.append(np.geomspace(0.1, 30, 6), 1e6)[:, None, None]
 _PRIOR_MEANS, _PRIOR_DEVIATIONS = np.array([[0.0, 0, 0, 0, -6], [1, 4, 4, 4, 4]])
 _LEAST, _MOST = np.array([[-5, -10, -10, -10, -25], [3, 20, 20, 20, 10]])
 # The prior precisions in the metric's logarithm: variables differ in scale more than they interact.
-_SCALE_PRECISION, _COUPLING_PRECISION = 1.0, 4.0
-_MINRATE, _LONGEST_METRIC_STEP = 0.02, 0.3
+_SCALE_PRECISION, _COUPLING_PRECISION = 1.0, 8.0
+_SHORTEST_METRIC_STEP, _LONGEST_METRIC_STEP = 0.02, 0.3
 
 
 class GaussianProcess(Stateful):
@@ -165,7 +165,8 @@ class GaussianProcess(Stateful):
         change -= self._eye * change.trace() / len(change)
         change /= math.sqrt(np.vdot(change, change)) or 1.0
         self._rate *= 1.5 if np.vdot(change, self._change) >= 0 else 0.5
-        self._change, self._rate = change, min(max(self._rate, _MINRATE), _LONGEST_METRIC_STEP)
+        self._rate = min(max(self._rate, _SHORTEST_METRIC_STEP), _LONGEST_METRIC_STEP)
+        self._change = change
         moved = self.metric + self._rate * change @ self.metric
         squares, axes = np.linalg.eigh(moved.T @ moved)
         logs = np.log(squares) / 2

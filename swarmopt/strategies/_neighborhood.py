@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.spatial import distance
 
 from swarmopt._core.scores import Scores
 from swarmopt._core.state import Stateful, keys
@@ -20,13 +21,12 @@ _MOST_FLAGS = 32
 _LEAST_MODELLED, _MODELLED_PER_VARIABLE = 20, 8
 # The region holds this many results per variable, as Powell's models do (BOBYQA, 2009). So it
 # shrinks when new points gain nothing, and grows when the best point moves away from the others.
-_TRUSTED_PER_VARIABLE = 5
-# These are as large as the time allows.
-_CANDIDATES, _MOST_STEPS = 64, 24
-_SHORTEST_STEP = 0.05
-_SUB = 0.5
-_FIT = 1
-_RAD = 1.0
+_TRUSTED_PER_VARIABLE = 3
+# In units of the region's radius: the shortest random step, and the least gap to a pending point.
+_SHORTEST_STEP, _LEAST_GAP = 0.2, 0.2
+# In units of a variable's width: the range of a poll's steps.
+_SHORTEST_POLL, _LONGEST_POLL = 0.02, 0.6
+_CANDIDATES, _POLL_CANDIDATES, _MOST_STEPS = 48, 12, 24
 
 
 class Neighborhood(Stateful):
@@ -53,7 +53,7 @@ class Neighborhood(Stateful):
         self._rows = np.zeros(0, dtype=int)
 
     def fit(self, points: Array, scores: Scores, news: int) -> None:
-        """Fit the models, with one step of learning for each new result, and find their minimum."""
+        """Fit the models, with one step of learning for each new result."""
         dim, linear = self._free.dim, self._equalities.linear
         self._center = points[best := scores.best()]
         if news:
@@ -65,37 +65,56 @@ class Neighborhood(Stateful):
         modelled = np.ones(max(0, scores.layout[1]), dtype=bool)
         if linear is not None and scores.columns is not None:  # Every candidate meets these.
             modelled = ~linear.covers(scores.columns)
-        steps = self._effort * min(_FIT * news, _MOST_STEPS)
+        steps = self._effort * min(news, _MOST_STEPS)
         self._models.fit(self._offsets(points), scores, modelled, steps)
-        trusted = np.sort(self._distances(points))[: int(_TRUSTED_PER_VARIABLE * dim) + 2]
+        trusted = np.sort(self._distances(points))[: _TRUSTED_PER_VARIABLE * dim + 2]
         self._radius = float(trusted[-1]) or 1.0
-        self._axes = self._whitened(~self._is_choice)
-        self._minima = self._find_minima()
+        self._minima: Array | None = None
 
-    def candidates(self, pending: Array, rng: np.random.Generator) -> Array:
-        """Return the minima, points around the centre and points around their best, best first."""
-        if len(pending):
-            self._models.expect(self._offsets(pending))
-        first = np.concatenate([self._minima, self._around(self._center, _RAD * self._radius, rng)])
-        merits = self._models.merits(self._offsets(first))
-        best = first[merits.argmax()]
-        step = min(self._distances(best[None]).item() or math.inf, self._radius)
-        second = self._around(best, step / 2, rng)
-        merits = np.append(merits, self._models.merits(self._offsets(second)))
-        return np.concatenate([first, second])[np.argsort(-merits, kind="stable")]
+    def search(self, pending: Array, rng: np.random.Generator) -> Array:
+        """Return the models' minima and random points of the region, best first."""
+        axes = self._whitened(~self._is_choice)
+        if self._minima is None:
+            self._minima = self._find_minima(axes)
+        return self._ranked(np.concatenate([self._minima, self._around(axes, rng)]), pending)
+
+    def poll(self, pending: Array, rng: np.random.Generator) -> Array:
+        """Return steps in about two variables that ignore the region, best first.
+
+        Their lengths are alike, so that the models choose the direction but cannot shorten it.
+        """
+        free, shape = self._free, (_POLL_CANDIDATES, self._free.dim)
+        length = _LONGEST_POLL * (_SHORTEST_POLL / _LONGEST_POLL) ** rng.random()
+        lengths = np.maximum(length * self._widths * rng.uniform(0.5, 1.5, shape), free.is_integer)
+        steps = lengths * rng.choice([-1, 1], shape)
+        forth, back = self._center + steps, self._center - steps
+        moved = np.where(free.clip(forth) == forth, forth, back)
+        moved = np.where(self._is_choice, rng.random(shape) * self._widths - 0.5, moved)
+        draws = rng.random(shape)
+        is_changed = draws <= np.maximum(2 / free.dim, draws.min(axis=1, keepdims=True))
+        return self._ranked(self.place(np.where(is_changed, moved, self._center)), pending)
 
     def place(self, points: Array) -> Array:
         """Return the points as they would be evaluated."""
         free = self._free
         return free.project(self._equalities.place(free.embed(free.clip(points))))
 
-    def _find_minima(self) -> Array:
+    def _ranked(self, points: Array, pending: Array) -> Array:
+        """Sort by merit, but put those last that lie beside a pending point."""
+        offsets, is_near = self._offsets(points), np.zeros(len(points), dtype=bool)
+        if len(pending):
+            self._models.expect(out := self._offsets(pending))
+            gaps = distance.cdist(offsets @ self._models.metric, out @ self._models.metric)
+            is_near = gaps.min(axis=1) < _LEAST_GAP * self._radius
+        return points[np.lexsort((-self._models.merits(offsets), is_near))]
+
+    def _find_minima(self, axes: Array) -> Array:
         """Under constraints, solve again with the integers fixed and a deviation to spare."""
         center = self._center
         if self._models.is_plain:
-            steps = self._models.newton_steps(self._radius * self._axes, self._room(center))
+            steps = self._models.newton_steps(self._radius * axes, self._room(center))
             return self._moved(center, steps)
-        relaxed = self._solve(center, self._axes, caution=0.0)
+        relaxed = self._solve(center, axes, caution=0.0)
         cautious = self._solve(relaxed[0], self._whitened(~self._free.is_integer), caution=1.0)
         return np.concatenate([cautious, relaxed])
 
@@ -104,21 +123,20 @@ class Neighborhood(Stateful):
         step = self._models.minimum(self._offsets(start[None])[0], axes, self._room(start), caution)
         return self._moved(start, step[None])
 
-    def _around(self, center: Array, radius: float, rng: np.random.Generator) -> Array:
-        """Return normal steps of lengths up to the radius.
+    def _around(self, axes: Array, rng: np.random.Generator) -> Array:
+        """Return normal steps from the centre, of lengths up to the radius.
 
-        Half follow the metric, and half change only some variables, as in DYCORS (Regis and
+        A quarter follow the metric; the rest change only some variables, as in DYCORS (Regis and
         Shoemaker 2013). Now and then an integer takes a whole step, or a choice another option.
         """
         free, is_first = self._free, self._options == 0
         count = self._effort * _CANDIDATES
         shape, lengths = (count, free.dim), np.linalg.norm(self._models.metric, axis=0)[is_first]
-        rotated = (rng.standard_normal((count, len(self._axes))) @ self._axes)[:, is_first]
         is_changed = (rng.random(shape) < rng.random((count, 1))) & ~self._is_choice
-        sparse = rng.standard_normal(shape) * is_changed / lengths
-        steps = np.where(rng.random((count, 1)) < _SUB, sparse, rotated)
-        steps *= radius / math.sqrt(free.dim) * _SHORTEST_STEP ** rng.random((count, 1))
-        points = center + steps * self._widths
+        steps = rng.standard_normal(shape) * is_changed / lengths
+        steps[: count // 4] = (rng.standard_normal((count // 4, len(axes))) @ axes)[:, is_first]
+        steps *= self._radius / math.sqrt(free.dim) * _SHORTEST_STEP ** rng.random((count, 1))
+        points = self._center + steps * self._widths
         if free.is_integer.any():
             options = rng.random(shape) * self._widths - 0.5
             others = np.where(self._is_choice, options, points + rng.standard_normal(shape))

@@ -23,6 +23,9 @@ from swarmopt.strategies._traits import Builtin, Traits
 # gain; TuRBO (Eriksson and others 2019) likewise starts afresh, and leaves the old results out.
 _SCATTERED_PER_VARIABLE, _PATIENCE = 2, 10
 _SCATTER_CANDIDATES = 16
+# After this many points without a gain, this share of the points are polls, which guard against a
+# wrong model as those of BADS do (Acerbi and Ma 2017).
+_POLL_AFTER, _POLL_SHARE = 4, 0.25
 _MOST_REMEMBERED = 1000
 
 
@@ -169,7 +172,9 @@ class _Search(BuiltinSearch):
         if not self._is_fitted:
             self._neighborhood.fit(points, scores, self._news)
             self._news, self._is_fitted = 0, True
-        for candidate in self._neighborhood.candidates(pending, self.rng):
+        polls = self._idle + len(pending) >= _POLL_AFTER and self.rng.random() < _POLL_SHARE
+        propose = self._neighborhood.poll if polls else self._neighborhood.search
+        for candidate in propose(pending, self.rng):
             if not (np.abs(taken - candidate) <= 1e-12 * self._widths).all(axis=1).any():
                 return np.asarray(candidate)
         return self._scatter(taken)
