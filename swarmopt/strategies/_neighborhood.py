@@ -23,7 +23,7 @@ _LEAST_MODELLED, _MODELLED_PER_VARIABLE = 20, 8
 # shrinks when new points gain nothing, and grows when the best point moves away from the others.
 _TRUSTED_PER_VARIABLE = 3
 # In units of the region's radius: the shortest random step, and the least gap to a pending point.
-_SHORTEST_STEP, _LEAST_GAP = 0.2, 0.2
+_SHORTEST_STEP, _LEAST_GAP = 0.1, 0.15
 # In units of a variable's width: the range of a poll's steps.
 _SHORTEST_POLL, _LONGEST_POLL = 0.02, 0.6
 _CANDIDATES, _POLL_CANDIDATES, _MOST_STEPS = 48, 12, 24

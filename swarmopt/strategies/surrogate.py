@@ -25,7 +25,7 @@ _SCATTERED_PER_VARIABLE, _PATIENCE = 2, 10
 _SCATTER_CANDIDATES = 16
 # After this many points without a gain, this share of the points are polls, which guard against a
 # wrong model as those of BADS do (Acerbi and Ma 2017).
-_POLL_AFTER, _POLL_SHARE = 4, 0.25
+_POLL_AFTER, _POLL_SHARE = 4, 0.3
 _MOST_REMEMBERED = 1000
 
 
