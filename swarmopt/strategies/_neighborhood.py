@@ -61,14 +61,18 @@ class Neighborhood(Stateful):
             distances[best] = -1
             count = _LEAST_MODELLED + _MODELLED_PER_VARIABLE * dim
             self._rows = distances.argsort(kind="stable")[:count]
-        points, scores = points[self._rows], scores[self._rows]
         modelled = np.ones(max(0, scores.layout[1]), dtype=bool)
         if linear is not None and scores.columns is not None:  # Every candidate meets these.
             modelled = ~linear.covers(scores.columns)
         steps = self._effort * min(news, _MOST_STEPS)
-        self._models.fit(self._offsets(points), scores, modelled, steps)
-        trusted = np.sort(self._distances(points))[: _TRUSTED_PER_VARIABLE * dim + 2]
-        self._radius = float(trusted[-1]) or 1.0
+        self._models.fit(self._offsets(points[self._rows]), scores[self._rows], modelled, steps)
+        distances, (violations, values) = self._distances(points), scores.keys()
+        # Ties with the best do not count, so that the region reaches beyond a plateau.
+        differs = (violations != violations[best]) | (values != values[best])
+        trusted = np.sort(distances[differs])[: _TRUSTED_PER_VARIABLE * dim + 1]
+        self._radius = float(trusted.max(initial=0)) or 1.0
+        self._horizon = np.delete(distances, self._rows).min(initial=math.inf)
+        """The distance of the nearest result that the models do not see."""
         self._minima: Array | None = None
 
     def search(self, pending: Array, rng: np.random.Generator) -> Array:
@@ -76,7 +80,10 @@ class Neighborhood(Stateful):
         axes = self._whitened(~self._is_choice)
         if self._minima is None:
             self._minima = self._find_minima(axes)
-        return self._ranked(np.concatenate([self._minima, self._around(axes, rng)]), pending)
+        # Beyond the horizon a point would look untried, however often it was tried.
+        around = self._around(axes, rng)
+        around = around[self._distances(around) < max(self._horizon, self._radius)]
+        return self._ranked(np.concatenate([self._minima, around]), pending)
 
     def poll(self, pending: Array, rng: np.random.Generator) -> Array:
         """Return steps in about two variables that ignore the region, best first.
