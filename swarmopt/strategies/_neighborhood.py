@@ -42,6 +42,8 @@ class Neighborhood(Stateful):
     ) -> None:
         self._free, self._widths, self._equalities, self._effort = free, widths, equalities, effort
         self._is_choice = free.is_choice
+        self.breadth = 2 if self._is_choice.any() else 1
+        """A factor on the region and the polls. An option's results say little about another's."""
         counts = np.where(self._is_choice & (widths > 2), widths.clip(max=_MOST_FLAGS), 1).astype(
             int
         )
@@ -69,7 +71,7 @@ class Neighborhood(Stateful):
         distances, (violations, values) = self._distances(points), scores.keys()
         # Ties with the best do not count, so that the region reaches beyond a plateau.
         differs = (violations != violations[best]) | (values != values[best])
-        trusted = np.sort(distances[differs])[: _TRUSTED_PER_VARIABLE * dim + 1]
+        trusted = np.sort(distances[differs])[: self.breadth * _TRUSTED_PER_VARIABLE * dim + 1]
         self._radius = float(trusted.max(initial=0)) or 1.0
         self._horizon = np.delete(distances, self._rows).min(initial=math.inf)
         """The distance of the nearest result that the models do not see."""

@@ -172,7 +172,8 @@ class _Search(BuiltinSearch):
         if not self._is_fitted:
             self._neighborhood.fit(points, scores, self._news)
             self._news, self._is_fitted = 0, True
-        polls = self._idle + len(pending) >= _POLL_AFTER and self.rng.random() < _POLL_SHARE
+        share = _POLL_SHARE * self._neighborhood.breadth
+        polls = self._idle + len(pending) >= _POLL_AFTER and self.rng.random() < share
         propose = self._neighborhood.poll if polls else self._neighborhood.search
         for candidate in propose(pending, self.rng):
             if not (np.abs(taken - candidate) <= 1e-12 * self._widths).all(axis=1).any():

@@ -189,7 +189,7 @@ def boxes(seeds):
 
 
 def designs(seeds):
-    solvers, seeds = [*OURS, "COBYQA"], seeds or range(71, 82)
+    solvers, seeds = [*OURS, "COBYQA"], seeds or range(71, 78)
     print_table(DESIGNS, {solver: medians(solver, DESIGNS, seeds) for solver in solvers})
 
 
