@@ -63,7 +63,9 @@ class Acquisition(Stateful):
         merits = np.zeros(len(offsets))
         if self._to_beat < math.inf:
             means, deviations = (each[:, 0] for each in self._objective.predict(offsets))
-            merits += log_expected_improvement(self._to_beat - means, deviations * _DEVIATION_FACTOR)
+            merits += log_expected_improvement(
+                self._to_beat - means, deviations * _DEVIATION_FACTOR
+            )
         if self._limits:
             means, deviations = self._predict_limits(offsets)
             means = np.where(self._equalities, np.abs(means), means)

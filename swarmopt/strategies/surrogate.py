@@ -34,8 +34,9 @@ class SurrogateSearch(Builtin):
     """Chooses each point with a model of the earlier ones, for a costly objective.
 
     A Gaussian process is fitted to the results nearest the best point. The next point is the one
-    in that neighbourhood whose expected improvement is largest. Constraints and failed calls are
-    modelled too, and new points keep away from those that are still being evaluated.
+    in that neighbourhood whose expected improvement is largest, or now and then a longer step in
+    a few variables. Constraints and failed calls are modelled too, and new points keep away from
+    those that are still being evaluated.
 
     Parameters
     ----------

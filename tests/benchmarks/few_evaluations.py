@@ -5,7 +5,8 @@ most 13. Each of our rows is ranked alone against the peers, by the median best 
 "designs" is four engineering designs whose constraints come with the value.
 "By eights" asks for eight points, and then tells them.
 
-The peers are slow, so their runs are kept in peers/. Delete a line to repeat it.
+The peers are slow, so their runs are kept in peers/. Delete a line to repeat it, which
+needs the packages pybads and pySOT.
 """
 
 import argparse
@@ -21,7 +22,8 @@ import minionpy
 import numpy as np
 import scipy.optimize
 
-from swarmopt import PSO, Evaluation, problems
+from swarmopt import PSO, Evaluation, minimize, problems
+from swarmopt.strategies import SurrogateSearch
 from tests.benchmarks.competitions import Spent, ranks
 from tests.benchmarks.finished_runs import run_all
 
@@ -195,15 +197,27 @@ def designs(seeds):
 
 def cost(seeds):
     """Print the CPU time that the search itself takes, in 10 variables."""
-    from swarmopt.strategies import SurrogateSearch
-
     problem = problems.Rotated(problems.Shifted(problems.Rosenbrock(10)))
-    for policy, maxfev in [(SurrogateSearch(), 300), (SurrogateSearch(), 2000), (None, 2000)]:
+    seed = (seeds or [0])[0]
+
+    def constrained(x):
+        return Evaluation(problem(x), [1 - x[:5] @ x[5:], x[0] - x[1]])
+
+    def search(fun, maxfev):
+        return PSO(SurrogateSearch(), maxfev=maxfev, rng=seed).optimize(fun, bounds=problem.bounds)
+
+    runs = {
+        "SurrogateSearch": lambda: search(problem, 300),
+        "SurrogateSearch, long": lambda: search(problem, 2000),
+        "SurrogateSearch, constrained": lambda: search(constrained, 300),
+        "minimize from a guess": lambda: minimize(problem, np.ones(10), maxfev=2000, rng=seed),
+        "Auto in a box": lambda: PSO(maxfev=2000, rng=seed).optimize(problem),
+    }
+    for name, start in runs.items():
         started = time.process_time()
-        result = PSO(policy, maxfev=maxfev, rng=(seeds or [0])[0]).optimize(problem)
+        count = start().nfev
         seconds = time.process_time() - started
-        each = f"{1000 * seconds / result.nfev:.2f} ms each"
-        print(f"{policy or 'Auto'}: {result.nfev} points in {seconds:.2f} s, {each}")
+        print(f"{name}: {count} points in {seconds:.2f} s, {1000 * seconds / count:.2f} ms each")
 
 
 if __name__ == "__main__":

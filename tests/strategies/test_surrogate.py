@@ -164,6 +164,39 @@ def test_logarithms_integers_and_choices():
     assert best == {"rate": pytest.approx(1e-4, rel=0.05), "n": 31, "kind": "c"}
 
 
+def test_a_poor_option_is_not_tried_again_and_again():
+    space = {"a": Real(-5, 5), "b": Real(-5, 5), "kind": Choice([*"xyz"])}
+    kinds = []
+
+    def loss(p):
+        kinds.append(p["kind"])
+        return abs(p["a"] - 1) + abs(p["b"] + 2) + 10 * (p["kind"] != "y")
+
+    PSO(maxfev=120, rng=0).optimize(loss, bounds=space)
+    assert kinds[60:].count("y") > 30
+
+
+def test_it_steps_off_a_plateau():
+    assert PSO(maxfev=90, rng=0).optimize(lambda x: bowl(np.rint(x)), bounds=BOX).fun == 0
+
+
+def test_added_results_inform_the_next_points():
+    points = np.random.default_rng(0).uniform(-5, 5, (30, 3))
+    run = PSO(maxfev=100, update="as_completed", rng=0).start(bounds=BOX)
+    run.tell(bowl(run.ask(5)))
+    run.add(points, bowl(points))
+    for _ in range(2):
+        run.tell(bowl(run.ask(2)))
+    assert run.result.fun < 0.01 * bowl(points).min()
+
+
+def test_more_effort_takes_other_points_to_the_same_minimum():
+    plain, thorough = (
+        in_batches(bowl, 1, 30, SurrogateSearch(effort=n), bounds=BOX) for n in (1, 3)
+    )
+    assert plain.fun != thorough.fun < 1e-4
+
+
 def test_noise_is_seen_through():
     rng = np.random.default_rng(0)
     pso = PSO(maxfev=100, rng=0)
@@ -188,10 +221,11 @@ def test_it_hands_over_after_its_evaluations_and_ends_by_itself_without_a_limit(
     assert result.nfev < 200
 
 
-@pytest.mark.parametrize("evaluations", [0, 2.5, "many"])
-def test_a_bad_setting_is_named(evaluations):
-    with pytest.raises((TypeError, ValueError), match="evaluations: got"):
-        SurrogateSearch(evaluations)
+@pytest.mark.parametrize("name", ["evaluations", "effort"])
+@pytest.mark.parametrize("value", [0, 2.5, "many"])
+def test_a_bad_setting_is_named(name, value):
+    with pytest.raises((TypeError, ValueError), match=f"{name}: got"):
+        SurrogateSearch(**{name: value})
 
 
 @pytest.mark.parametrize(
@@ -202,7 +236,7 @@ def test_a_run_of_the_earlier_models_goes_on_from_its_points(name, b, tmp_path):
     path = shutil.copy(Path(__file__).with_name("samples") / f"version2-{name}.ckpt", tmp_path)
     run = PSO(maxfev=30, rng=0).start(bounds={"a": Real(-5, 5), "b": b}, checkpoint=path)
     assert (run.result.nfev, len(run.pending)) == (12, 1)
-    while run.result.nfev < 17:  # A fresh start would only have scattered its points.
+    before = run.result.fun
+    while run.result.nfev < 19:  # A fresh start would have scattered most of these points.
         run.tell([(p["a"] - 1) ** 2 + 9 * (p["a"] + p["b"] + 1) ** 2 for p in run.ask()])
-    best = run.result.x
-    assert best["a"] == pytest.approx(-0.8 - 0.9 * best["b"], abs=0.02)  # The valley's floor.
+    assert run.result.fun < before / 10
