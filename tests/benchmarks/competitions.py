@@ -4,6 +4,7 @@ A solver's score is the mean rank, over a suite, of its median best value; lower
 tests/benchmarks/scoreboard.py runs these suites.
 """
 
+import collections
 import contextlib
 import functools
 import itertools
@@ -48,8 +49,9 @@ def cec(year, dim, budget, number):
     return Meter(function, [(-100, 100)] * dim, budget)
 
 
-def ours(policy, meter, seed):
-    PSO(policy, maxfev=meter.budget, rng=seed).optimize(meter, bounds=meter.bounds, vectorized=True)
+def ours(policy, spent, meter, seed):
+    pso = PSO(policy, maxfev=meter.budget, rng=seed)
+    spent.update(pso.optimize(meter, bounds=meter.bounds, vectorized=True).get("nfev_by_part", {}))
 
 
 def minion(name, meter, seed):
@@ -168,19 +170,17 @@ def ranks(medians):
     return scipy.stats.rankdata(rounded, axis=0)
 
 
-def own_medians(policy, suite, seeds):
-    solve = functools.partial(ours, policy)
-    return [np.median([run(suite, "", n, s, solve) for s in seeds]) for n in SUITES[suite][1]]
-
-
 def report(policy, suite, seeds):
     _, numbers, peers = SUITES[suite]
-    own = own_medians(policy, suite, seeds)
+    solve = functools.partial(ours, policy, spent := collections.Counter())
+    own = [np.median([run(suite, "", n, seed, solve) for seed in seeds]) for n in numbers]
     table = ranks(np.vstack([own, peer_medians(suite, peers)]))
     means = table.mean(axis=1)
     others = ", ".join(f"{name} {mean:.2f}" for name, mean in zip(peers, means[1:], strict=True))
     print(f"{suite}: lead {means[1:].min() - means[0]:.2f}; own rank {means[0]:.2f}, {others}")
     print("  ranks:", *(f"{n}:{rank:g}" for n, rank in zip(numbers, table[0], strict=True)))
+    if spent:
+        print("  evaluations:", *(f"{name} {n / spent.total():.0%}" for name, n in spent.items()))
     if suite == "cec2017":
         pair = ranks(np.vstack([own, peer_medians(suite, SWARMS).min(axis=0)]))
         print(f"  ahead of the best other swarm on {(pair[0] == 1).sum()} of {len(own)}")
