@@ -9,7 +9,7 @@ import warnings
 from swarmopt._run.result import Result
 
 # Neither SciPy nor an outer run looks at the result's `stop`, so each would make its next call.
-_DRIVERS = ("scipy.optimize.", "swarmopt._core.calls")
+_DRIVERS = ("scipy.optimize.", "swarmopt._core.calls", "swarmopt._evaluators.functions")
 
 
 def announce_interrupt(result: Result) -> None:

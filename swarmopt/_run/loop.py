@@ -15,7 +15,7 @@ from swarmopt._core.signals import SignalGuard
 from swarmopt._evaluators.causes import Causes
 from swarmopt._evaluators.choice import choose_evaluator
 from swarmopt._evaluators.team import Team
-from swarmopt._run.blas import OneBlasThread
+from swarmopt._run.blas import ONE_BLAS_THREAD
 from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.ledger import Ledger
@@ -29,7 +29,7 @@ from swarmopt.protocols import Array
 
 _UNBOUNDED = (0.0, -math.inf)
 _LIMITS = ("maxiter", "maxfev", "maxtime")
-_ASSEMBLED = ("search", "ledger", "evaluator")
+_ASSEMBLED = ("search", "ledger", "evaluator", "_one_thread")
 
 
 class Plan(NamedTuple):
@@ -252,7 +252,12 @@ class Loop:
         self._stalled = state["stalled"] and state["stall_rule"] == self._stall_rule()
 
     def _assemble(self) -> None:
-        context = self.context
+        context, policy = self.context, self.context.settings.policy
+        # The published velocity rules need no BLAS.
+        has_algebra = protocols.is_strategy(policy) or protocols.method(policy, "course")
+        self._one_thread: contextlib.AbstractContextManager[None] = (
+            ONE_BLAS_THREAD if has_algebra else contextlib.nullcontext()
+        )
         self._start_search()
         self.evaluator = choose_evaluator(
             context.functions,
@@ -264,16 +269,12 @@ class Loop:
         )
         context.evaluator, context.capacity = self.evaluator, self.evaluator.capacity
         self.ledger = Ledger(context, self.evaluator, self.search)
-        # The published velocity rules need no BLAS. Calls in other threads must not feel the limit.
-        policy = context.settings.policy
-        has_algebra = protocols.is_strategy(policy) or protocols.method(policy, "course")
-        is_active = bool(has_algebra) and not (
-            context.is_as_completed and self.evaluator.shares_process
-        )
-        self._one_thread = OneBlasThread(is_active=is_active)
+        if context.is_as_completed and self.evaluator.shares_process:
+            self._one_thread = contextlib.nullcontext()  # Running calls must not feel the limit.
 
     def _start_search(self) -> None:
-        self.search = self.plan.start_search(self.context)
+        with self._one_thread:
+            self.search = self.plan.start_search(self.context)
         self._built_for = self.context.returned_constraints
 
     def _load_search(self, state: dict[str, Any]) -> None:
@@ -283,7 +284,8 @@ class Loop:
             self._start_search()
             self.ledger.search = self.search
             state = _with_blanks_changed(state, self.context.conformed)
-        self.search.load_state(state)
+        with self._one_thread:
+            self.search.load_state(state)
 
     def _fit_search_to_constraints(self) -> None:
         if self._built_for != self.context.returned_constraints:
@@ -300,7 +302,8 @@ class Loop:
         scores = self.context.equalities.judged(scores)
         self._best.offer(points, scores)
         self._fit_search_to_constraints()
-        self.search.learn(points, self.context.conformed(scores))
+        with self._one_thread:
+            self.search.learn(points, self.context.conformed(scores))
         self.stop = self.stop or self._goal() or self._budget.exhausted(between_iterations=False)
 
     def _ask(self) -> Request:

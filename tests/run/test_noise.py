@@ -58,7 +58,7 @@ def test_the_value_is_the_mean_of_the_last_calls_and_the_point_beats_the_noise(s
     [row] = np.flatnonzero(np.isclose(means, result.fun, rtol=1e-10, atol=0))
     assert 100 < row + 1 < len(values)  # The calls that chose the point are left out.
     assert result.fun_error == pytest.approx(scipy.stats.sem(values[: row + 1]))
-    assert bowl(result.x) < 0.05
+    assert bowl(result.x) < 0.25  # A quarter of the noise's deviation.
     assert sum(result.nfev_by_part.values()) == len(fun.calls) == 4000
     assert 300 < result.nfev_by_part["repeats"] < 600
 

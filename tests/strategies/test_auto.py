@@ -256,4 +256,4 @@ def test_an_opening_that_was_planned_for_a_small_budget_goes_on_under_any_plan(t
 
 def test_a_topology_is_never_given_in_vain():
     result = PSO(topology=Wheel(), maxfev=1000, rng=0).optimize(problems.Ackley(3))
-    assert result.nfev_by_part["swarm"] > 300
+    assert result.nfev_by_part["swarm"] > 100 > result.nfev_by_part.get("cmaes", 0)

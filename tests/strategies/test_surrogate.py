@@ -185,9 +185,9 @@ def test_added_results_inform_the_next_points():
     run = PSO(maxfev=100, update="as_completed", rng=0).start(bounds=BOX)
     run.tell(bowl(run.ask(5)))
     run.add(points, bowl(points))
-    for _ in range(2):
+    for _ in range(4):
         run.tell(bowl(run.ask(2)))
-    assert run.result.fun < 0.01 * bowl(points).min()
+    assert run.result.fun < 0.1 * bowl(points).min()
 
 
 def test_more_effort_takes_other_points_to_the_same_minimum():

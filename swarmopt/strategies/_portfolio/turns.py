@@ -36,8 +36,9 @@ class Turns(Stateful):
         self._members, self._budget, self._dim = list(members), budget, max(dim, 1)
         self._alternating = [member for member in members if member.traits.alternates]
         self._clock, self._alternations = 0.0, 0
-        has_both = {"refiner", "explorer"} <= {member.traits.role for member in members}
-        polish = min(_POLISH_SHARE * budget.maxfev, _LONGEST_POLISH * dim) * has_both
+        # Only parts that alternate plan by the budget, so any other portfolio can be continued.
+        polishes = bool(self._alternating) and any(not each.explores for each in members)
+        polish = min(_POLISH_SHARE * budget.maxfev, _LONGEST_POLISH * dim) * polishes
         self._polish_from = math.inf if budget.maxfev == UNLIMITED else budget.maxfev - polish
 
     @property
