@@ -125,10 +125,17 @@ class Acquisition(Stateful):
                 {"type": "ineq", "fun": lambda u: gaps + normals @ u, "jac": lambda u: normals}
             )
         options: Any = {"maxiter": _SOLVER_ITERATIONS, "ftol": 1e-5}
+
+        def objective(u: Array) -> float:
+            return float(tangents(*u)[0][0] / norms[0])
+
+        def slopes(u: Array) -> Array:
+            return np.asarray(tangents(*u)[1][0] / norms[0])
+
         found = optimize.minimize(
-            lambda u: tangents(*u)[0][0] / norms[0],
+            objective,
             origin,
-            jac=lambda u: tangents(*u)[1][0] / norms[0],
+            jac=slopes,
             method="SLSQP",
             bounds=[(-1.0, 1.0)] * len(axes),
             constraints=constraints,

@@ -95,13 +95,14 @@ class _Search(BuiltinSearch):
     def __init__(self, part: CMAES, space: SearchSpace, rng: np.random.Generator) -> None:
         super().__init__(space, rng)
         dim, least = self.free.dim, max(space.start.min_batch, 4)
-        factor, start = part.population_factor or part.crowd, space.start
-        growth = start.growth
-        if isinstance(factor, str):
+        start, growth = space.start, space.start.growth
+        if isinstance(part.population_factor, str):
             smallest, length = _LATER_START if start.number else _FIRST_START
             most = max(smallest, start.left / dim / length)
             factor = min(_AMPLE_FACTOR, most)
             growth = min(growth, most / factor)
+        else:
+            factor = part.population_factor or part.crowd
         size = grown_size(space, round(factor * (4 + int(3 * math.log(dim)))), least, growth)
         self._size = self._first_size = size
         self._noise_share, self._noisy_generations = 0.0, 0

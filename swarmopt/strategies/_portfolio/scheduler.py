@@ -267,7 +267,7 @@ class Scheduler(MainSearch):
         member.begin(self._convergence.spread, self._turns.left, size)
         heard, self._heard = self._heard, []
         if is_model:
-            for points, scores in [context.known] * (context.known is not None) + heard:
+            for points, scores in heard if context.known is None else [context.known, *heard]:
                 self.learn(points, context.conformed(scores))
 
     def _end_start(self, key: str) -> None:

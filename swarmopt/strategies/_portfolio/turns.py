@@ -44,7 +44,8 @@ class Turns(Stateful):
     @property
     def left(self) -> float:
         """The evaluations that a start may count on; the last few are kept for the refiners."""
-        return max(1.0, self._polish_from - self._budget.nfev)
+        nfev, polish_from = self._budget.nfev, self._polish_from
+        return max(1.0, (polish_from if nfev < polish_from else self._budget.maxfev) - nfev)
 
     def rank(self, member: Member, spread: float) -> tuple[Standing, float]:
         """Return a key that is lowest for the member that should run next."""
