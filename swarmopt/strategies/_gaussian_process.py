@@ -18,11 +18,11 @@ from swarmopt.protocols import Array
 _KNEES = np.append(np.geomspace(0.1, 30, 6), 1e6)[:, None, None]
 # Normal priors and limits for the logarithms of the length, and of the variances of the trend's
 # terms and of the noise. The local term's variance is 1, and so is the data's mean squared offset.
-_PRIOR_MEANS, _PRIOR_DEVIATIONS = np.array([[0.0, 0, 0, 0, -6], [1, 4, 4, 4, 4]])
+_PRIOR_MEANS, _PRIOR_DEVIATIONS = np.array([[0.0, 4, 0, 0, -10], [1, 4, 4, 4, 4]])
 _LEAST, _MOST = np.array([[-5, -10, -10, -10, -25], [3, 20, 20, 20, 10]])
 # The prior precisions in the metric's logarithm: variables differ in scale more than they interact.
 _SCALE_PRECISION, _COUPLING_PRECISION = 1.0, 8.0
-_SHORTEST_METRIC_STEP, _LONGEST_METRIC_STEP = 0.02, 0.3
+_SHORTEST_METRIC_STEP, _LONGEST_METRIC_STEP = 0.02, 0.15
 
 
 class GaussianProcess(Stateful):
