@@ -24,7 +24,7 @@ class Course(NamedTuple):
 
 
 class Shrinking(Stateful):
-    """The size falls linearly, until the start is over or has collapsed."""
+    """The size falls along a parabola, until the start is over or has collapsed."""
 
     saved = keys(
         course="_course", spent="_spent", began_at="_began_at", record="_record",
@@ -53,7 +53,7 @@ class Shrinking(Stateful):
         self._spent += len(swarm)
         self.has_ended = self.progress() == 1 or self._has_collapsed(swarm)
         workers = context.capacity if context.is_as_completed else 0
-        return max(round(first + (last - first) * self.progress()), workers)
+        return max(round(last + (first - last) * (1 - self.progress()) ** 2), workers)
 
     def _has_collapsed(self, swarm: Swarm) -> bool:
         """Return whether the better half of the personal bests are all as good as each other."""

@@ -21,26 +21,26 @@ from swarmopt.boundaries import ActualStep
 from swarmopt.protocols import Array, rowwise
 
 # The first size grows with the root of a start's length, which has a limit per variable.
-_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.55, 400, 10
+_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.7, 400, 5
 _LONGEST_START = 4000
 # The share of the swarm that may lead, at the start and at the end. It falls as in jSO.
-_LEADING_SHARE = (0.4, 0.1)
+_LEADING_SHARE = (0.3, 0.2)
 # The archive holds this many replaced bests per particle, as L-SHADE's does.
 _ARCHIVE = 2.6
 # The first (w, F, R); then how many such triples are remembered, and the spread of a draw around
 # one, both as in L-SHADE.
-_FIRST_COEFFICIENTS, _REMEMBERED, _SPREAD = (0.4, 0.5, 0.5), 6, 0.1
+_FIRST_COEFFICIENTS, _REMEMBERED, _SPREAD = (0.4, 0.5, 0.8), 6, 0.1
 _MOST_INERTIA, _LEAST_PULL = 0.9, 0.25
 _COEFFICIENT_RATE = 0.7
 # A velocity keeps this share after a move that failed.
-_FADING = 0.8
+_FADING = 0.6
 # The covariance learns at this rate for each particle per variable. Its eigenvectors cost the cube
 # of the number of variables, so they are renewed six times in as many iterations.
-_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.08, 6, 200
+_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.025, 6, 200
 # The share of a difference's variance that comes from the Gaussian.
-_GAUSSIAN_SHARE = 0.7
-# s is this line over the success rate, so it is 1 where a fifth of the moves succeed.
-_LEAST_STRETCH, _STRETCH_PER_SUCCESS = 0.5, 2.5
+_GAUSSIAN_SHARE = 0.5
+# s is this line over the success rate, so it is 1 where a sixth of the moves succeed.
+_LEAST_STRETCH, _STRETCH_PER_SUCCESS = 0.5, 3.0
 # The success rates begin at a fifth and learn at that rate. Each kind of axes keeps some chance.
 _SUCCESS_RATE, _LEAST_CHANCE = 0.2, 0.1
 
@@ -83,18 +83,18 @@ class AdaptiveSwarm:
     ``v = keep(w*u + F*(g - p) + F*s*d)``.
 
     - u is its last successful velocity, which fades with every failure.
-    - g is its leader, a random one among the best 40% of the swarm, and in the end the best 10%.
-    - d is ``a - b``, where a is the better of two random personal bests, and b a present or a
-      replaced one.
-    - s is ``0.5 + 2.5*rate``, with the share of the recent moves that succeeded. So the swarm stays
+    - g is its leader, a random one among the best 30% of the swarm, and in the end the best 20%.
+    - d is ``a - b``, where a is a random personal best, and b a present or a replaced one.
+    - s is ``0.5 + 3*rate``, with the share of the recent moves that succeeded. So the swarm stays
       wide while progress is easy, and draws together when it is not.
     - ``keep`` keeps the step along each axis with the chance R, and along one at least.
     - Each move draws w, F and R near values that have succeeded lately.
 
     The axes are either the variables or the principal axes of the personal bests, whichever succeed
     more often. Along the variables s is at least 1, so that d still leads from basin to basin.
-    Along the principal axes 70% of d's variance comes from a Gaussian with the bests' long-run
-    covariance, so that no direction dies out in a small swarm.
+    Along the principal axes g is the mean of all leaders, which averages out ripples, and half of
+    d's variance comes from a Gaussian with the bests' long-run covariance, so that no direction
+    dies out in a small swarm.
 
     The worst particles leave as the budget is spent, so give it the limit that you mean to use. If
     the swarm collapses early, or the budget is long, it starts again.
@@ -102,22 +102,23 @@ class AdaptiveSwarm:
     Inertia, leaders and personal bests are PSO's. Much of the rest is differential evolution's:
     the difference d and ``keep`` (Storn and Price 1997), the leaders' choice and the replaced bests
     (JADE; Zhang and Sanderson 2009), the learning of F and R and the shrinking (L-SHADE; Tanabe and
-    Fukunaga 2014), and the principal axes (Guo and Yang 2015). The averaged covariance is CMA-ES's
-    (Hansen and Ostermeier 2001), and s is a form of Rechenberg's success rule (1973).
+    Fukunaga 2014), and the principal axes (Guo and Yang 2015). The mean of the best points and the
+    averaged covariance are CMA-ES's (Hansen and Ostermeier 2001), and s is a form of Rechenberg's
+    success rule (1973).
 
     Parameters
     ----------
     inertia : bool
         Whether to use u.
     learning : bool
-        Whether w, F and R follow the successes. If not, they are drawn near 0.4, 0.5 and 0.5.
+        Whether w, F and R follow the successes. If not, they are drawn near 0.4, 0.5 and 0.8.
     principal_axes : bool
         Whether to move along the principal axes too. Above 200 variables it never does, so that
         its cost stays linear in their number.
     gaussian : bool
         Whether a Gaussian has a share in d.
-    tournament : bool
-        Whether a is the better of two. If not, it is any personal best.
+    averaging : bool
+        Whether g is the mean of all leaders along the principal axes.
     success_rule : bool
         Whether s follows the success rate. If not, it is 1.
     archive : bool
@@ -139,7 +140,7 @@ class AdaptiveSwarm:
     learning: bool = True
     principal_axes: bool = True
     gaussian: bool = True
-    tournament: bool = True
+    averaging: bool = True
     success_rule: bool = True
     archive: bool = True
     shrinking: bool = True
@@ -158,8 +159,8 @@ class AdaptiveSwarm:
         longest = _LONGEST_START * dim
         length = longest if evaluations == math.inf else evaluations / -(-evaluations // longest)
         first = _SIZE_PER_ROOT_OF_EVALUATIONS * math.sqrt(length)
-        first = min(max(first, _LAST_SIZE), _LARGEST_SIZE)
-        first, last = (first, _LAST_SIZE) if self.shrinking else [(first + _LAST_SIZE) / 2] * 2
+        sizes = np.array([min(max(first, _LAST_SIZE), _LARGEST_SIZE), _LAST_SIZE])
+        first, last = sizes if self.shrinking else [sizes @ (1 / 3, 2 / 3)] * 2
         return Course(round(first), round(last), length)
 
     def default_size(self, dim: int) -> int:
@@ -198,6 +199,9 @@ class AdaptiveSwarm:
         s = s if self.success_rule else 1.0
         pulls, stretches = swarm.to_leaders(), np.full((count, 1), max(s, 1.0))
         stretches[turned] = s * math.sqrt(1 - share)
+        if self.averaging:
+            mean = np.add.reduce(swarm.whole.leaders) / len(swarm.whole)
+            pulls[turned] = swarm.shortest(mean - swarm.positions.take(turned, 0))
         differences = stretches * self._draw_differences(swarm)
         steps: Array = w * state.inertias.take(swarm.ids, 0) + f * (pulls + differences)
         if not len(turned):
@@ -270,12 +274,10 @@ class AdaptiveSwarm:
         return np.asarray(np.minimum(np.maximum(moves, 0), most))
 
     def _draw_differences(self, swarm: Swarm) -> Array:
-        whole, draws = swarm.whole, swarm.rng.random((3, len(swarm)))
+        whole, draws = swarm.whole, swarm.rng.random((2, len(swarm)))
         pool = np.concatenate([whole.best_positions, swarm.state.archive])
-        a, rival = (draws[:2] * len(whole)).astype(np.intp)
-        if self.tournament:
-            np.putmask(a, whole.ranks.take(rival) < whole.ranks.take(a), rival)
-        b = (a + 1 + (draws[2] * (len(pool) - 1)).astype(np.intp)) % len(pool)
+        a = (draws[0] * len(whole)).astype(np.intp)
+        b = (a + 1 + (draws[1] * (len(pool) - 1)).astype(np.intp)) % len(pool)
         return swarm.shortest(pool.take(a, 0) - pool.take(b, 0))
 
     @np.errstate(all="ignore")

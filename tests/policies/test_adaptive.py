@@ -48,10 +48,10 @@ def swarm_of(policy, success_rates):
     return swarm
 
 
-@pytest.mark.parametrize(("rate", "s"), [(0.5, 1.75), (0.0, 1.0)])
+@pytest.mark.parametrize(("rate", "s"), [(0.5, 2.0), (0.0, 1.0)])
 def test_a_step_along_the_variables(rate, s):
     swarm = swarm_of(AdaptiveSwarm(), [1, 0, rate])
-    # w is 0.4 + 0.1; R is 0.6, which keeps all; a and b are the third and the first particle.
+    # w is 0.4 + 0.1; R is 0.9, which keeps all; a and b are the third and the first particle.
     by_hand = 0.5 + F * (BESTS[0] - BESTS) + F * s * (BESTS[2] - BESTS[0])
     np.testing.assert_allclose(AdaptiveSwarm().update(swarm), by_hand)
 
@@ -59,13 +59,13 @@ def test_a_step_along_the_variables(rate, s):
 def test_a_step_along_the_principal_axes():
     swarm = swarm_of(AdaptiveSwarm(), [0, 1, 0.1])
     swarm.leader_indices = np.array([0, 1, 0, 1])
-    axes, s = swarm.state.axes, 0.75
-    # The bests' variances are 2 and 0.5, or 1.6 and 0.4 at a trace of 2. The rate is 0.16.
-    learnt = np.array([0.904, 1.096])
+    axes, s = swarm.state.axes, 0.8
+    # The bests' variances are 2 and 0.5, or 1.6 and 0.4 at a trace of 2. The rate is 0.05.
+    learnt = np.array([0.97, 1.03])
     scale = (0.5 / learnt[0] + 2 / learnt[1]) / 2
-    gaussian = axes @ np.sqrt(2 * scale * learnt)
-    d = math.sqrt(0.3) * (BESTS[2] - BESTS[0]) + math.sqrt(0.7) * gaussian
-    by_hand = 0.5 + F * (BESTS[[0, 1, 0, 1]] - BESTS) + F * s * d
+    gaussian = axes @ np.sqrt(scale * learnt)
+    d = math.sqrt(0.5) * (BESTS[2] - BESTS[0]) + gaussian
+    by_hand = 0.5 + F * ([-1, 0.5] - BESTS) + F * s * d
     np.testing.assert_allclose(np.abs(axes), [[0, 1], [1, 0]])
     np.testing.assert_allclose(AdaptiveSwarm().update(swarm), by_hand, rtol=1e-6)
 
@@ -79,8 +79,8 @@ def test_what_a_move_teaches():
     policy.after_move(swarm, Scores(np.array([9, 9, 1.5, 0.5])), np.array([0, 0, 1, 1], bool))
     policy.after_iteration(swarm)
     means = np.array([2 / 4, (0.16 + 1.92) / 2.8, (1 + 0.75) / 2.5])
-    np.testing.assert_allclose(swarm.state.memory[0], 0.3 * np.array([0.4, 0.5, 0.5]) + 0.7 * means)
-    np.testing.assert_allclose(swarm.state.inertias, [[0.8, 0.8], [0.8, 0.8], [3, 0], [3, 0]])
+    np.testing.assert_allclose(swarm.state.memory[0], 0.3 * np.array([0.4, 0.5, 0.8]) + 0.7 * means)
+    np.testing.assert_allclose(swarm.state.inertias, [[0.6, 0.6], [0.6, 0.6], [3, 0], [3, 0]])
     np.testing.assert_allclose(swarm.state.archive, BESTS[2:])
     np.testing.assert_allclose(swarm.state.success_rates, 0.16 + 0.2 * np.array([1 / 3, 1, 0.5]))
 
@@ -93,11 +93,11 @@ def sizes_of(dim, **settings):
     return np.array(sizes)
 
 
-def test_the_size_falls_linearly():
-    sizes = sizes_of(5, maxfev=3600)
-    assert (sizes[0], sizes.sum()) == (33, 3600)  # That is 0.55 times 60.
-    line = 33 - 23 * np.cumsum(sizes)[1:-2] / 3600
-    assert np.abs(sizes[2:-1] - line).max() <= 0.5
+def test_the_size_falls_along_a_parabola():
+    sizes = sizes_of(5, maxfev=2500)
+    assert (sizes[0], sizes.sum()) == (0.7 * 50, 2500)
+    parabola = 5 + 30 * (1 - np.cumsum(sizes)[1:-2] / 2500) ** 2
+    assert np.abs(sizes[2:-1] - parabola).max() <= 0.5
 
 
 def test_a_long_budget_is_cut_into_equal_starts():
@@ -197,7 +197,7 @@ def test_its_particles_are_recorded_and_drawn(tmp_path):
         rosen, bounds=[(-2, 2)] * 2, callback=recorder
     )
     record = read_record(tmp_path / "runs.db")
-    for nit, size in ((0, 16), (result.nit - 1, 10)):
+    for nit, size in ((0, 21), (result.nit - 1, 5)):
         drawn = plots.contour(record, rosen, nit=nit).axes[0].lines
         assert size in [len(each.get_xdata()) for each in drawn]
     assert len(plots.diversity(record).axes[0].lines[0].get_xdata()) >= result.nit
