@@ -125,6 +125,7 @@ def plan(facts: Facts) -> Portfolio:
             parts["basin_hopping"] = Restarts(nearby, redraw=3, logarithmic=logarithmic), share
         if facts.constrained or facts.boxed_decades:
             varied = LocalRefinement(step=0.05, screening="variations")
+            share = min(max(share, dim / 2), 10.0)  # More variables have more variations to try.
             parts["variations"] = Restarts(varied, redraw=0, logarithmic=on_logs), share
 
     policies, shares = zip(*parts.values(), strict=True)
