@@ -159,8 +159,9 @@ class AdaptiveSwarm:
         longest = _LONGEST_START * dim
         length = longest if evaluations == math.inf else evaluations / -(-evaluations // longest)
         first = _SIZE_PER_ROOT_OF_EVALUATIONS * math.sqrt(length)
-        sizes = np.array([min(max(first, _LAST_SIZE), _LARGEST_SIZE), _LAST_SIZE])
-        first, last = sizes if self.shrinking else [sizes @ (1 / 3, 2 / 3)] * 2
+        first, last = min(max(first, _LAST_SIZE), _LARGEST_SIZE), float(_LAST_SIZE)
+        if not self.shrinking:
+            first = last = (first + 2 * last) / 3
         return Course(round(first), round(last), length)
 
     def default_size(self, dim: int) -> int:

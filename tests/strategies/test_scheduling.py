@@ -62,11 +62,18 @@ def test_alternating_parts_take_whole_starts_in_turn_while_there_is_room():
     assert turns == [("a", 50), ("b", 50), ("a", 500)]
 
 
-def test_a_refiner_waits_for_the_finder_until_the_last_seven_per_cent():
+def spent_by_a_refiner(alternates):
     calls = itertools.count()
-    parts = [Restarts(Scatter("finder", [])), Scatter("refiner", [])]
-    spent = run(parts, 2000, lambda x: -next(calls)).nfev_by_part
-    assert spent["1"] == 140
+    parts = [Restarts(Scatter("finder", []), alternates=alternates), Scatter("refiner", [])]
+    return run(parts, 2000, lambda x: -next(calls)).nfev_by_part["1"]
+
+
+def test_a_refiner_waits_for_the_finder_until_the_last_seven_per_cent():
+    assert spent_by_a_refiner(alternates=True) == 140
+
+
+def test_a_refiner_has_its_share_if_no_part_leaves_it_the_end_of_the_budget():
+    assert spent_by_a_refiner(alternates=False) == pytest.approx(1000, abs=300)  # Its savings.
 
 
 @pytest.mark.parametrize(

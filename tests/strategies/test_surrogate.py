@@ -23,8 +23,8 @@ def bowl(x):
     return ((x - [1, -2, 3]) ** 2) @ [1, 3, 10]
 
 
-def in_batches(fun, size, maxfev, policy=None, **problem):
-    run = PSO(policy, maxfev=maxfev, update="as_completed", rng=0).start(**problem)
+def in_batches(fun, size, maxfev, policy=None, rng=0, **problem):
+    run = PSO(policy, maxfev=maxfev, update="as_completed", rng=rng).start(**problem)
     while not run.done:
         run.tell([fun(x) for x in run.ask(size)])
     return run.result
@@ -42,14 +42,14 @@ def test_the_process_predicts_as_scikit_learn_does():
     heights, new = np.sin(offsets).sum(axis=1), np.random.default_rng(1).normal(size=(5, 2))
 
     def trend(a, b, **_):
-        return 1 + a @ b + (a @ a) * (b @ b) + a**2 @ b**2 + (a @ b) ** 2
+        return np.exp(4) * (1 + a @ b + (a @ a) * (b @ b)) + a**2 @ b**2 + (a @ b) ** 2
 
     # The heights as the process warped them: its mean at the data, plus what it put down to noise.
-    warped = process.predict(offsets)[0] + np.exp(-6) * process._weights
+    warped = process.predict(offsets)[0] + np.exp(-10) * process._weights
     assert stats.spearmanr(warped, heights).statistic == pytest.approx(1)
     kernel = kernels.Matern(nu=2.5) + kernels.PairwiseKernel(metric=trend)
     unit = np.sqrt((offsets**2).sum(axis=1).mean())
-    peer = GaussianProcessRegressor(kernel, alpha=np.exp(-6), optimizer=None)
+    peer = GaussianProcessRegressor(kernel, alpha=np.exp(-10), optimizer=None)
     peer.fit(offsets / unit, warped - warped.mean())
     means, deviations = peer.predict(new / unit, return_std=True)
     own_means, own_deviations = process.predict(new)
@@ -128,11 +128,13 @@ def test_it_nears_a_minimum_at_the_edge_of_a_crash():
 @pytest.mark.parametrize("size", [1, 8])
 def test_costly_constraints_are_modelled(size):
     beam = problems.get("welded-beam")
-    result = in_batches(
-        lambda x: Evaluation(beam(x), beam.inequalities(x)), size, 96, bounds=beam.bounds
-    )
-    assert beam.inequalities(result.x).max() <= 0
-    assert result.fun == pytest.approx(beam.optimum, rel=0.02)
+
+    def design(x):
+        return Evaluation(beam(x), beam.inequalities(x))
+
+    results = [in_batches(design, size, 96, rng=seed, bounds=beam.bounds) for seed in range(3)]
+    assert max(beam.inequalities(result.x).max() for result in results) <= 0
+    assert np.median([result.fun for result in results]) == pytest.approx(beam.optimum, rel=0.02)
 
 
 def test_cheap_constraints_are_never_broken_if_asked():
@@ -172,22 +174,24 @@ def test_a_poor_option_is_not_tried_again_and_again():
         kinds.append(p["kind"])
         return abs(p["a"] - 1) + abs(p["b"] + 2) + 10 * (p["kind"] != "y")
 
-    PSO(maxfev=120, rng=0).optimize(loss, bounds=space)
-    assert kinds[60:].count("y") > 30
+    for seed in range(3):
+        PSO(maxfev=120, rng=seed).optimize(loss, bounds=space)
+    assert (np.reshape(kinds, (3, 120))[:, 60:] == "y").mean() > 0.5
 
 
 def test_it_steps_off_a_plateau():
     assert PSO(maxfev=90, rng=0).optimize(lambda x: bowl(np.rint(x)), bounds=BOX).fun == 0
 
 
-def test_added_results_inform_the_next_points():
-    points = np.random.default_rng(0).uniform(-5, 5, (30, 3))
+@pytest.mark.parametrize("earlier_rounds", [1, 2, 3])
+def test_added_results_inform_the_next_points(earlier_rounds):
+    points = np.random.default_rng(1).uniform(-5, 5, (30, 3))
     run = PSO(maxfev=100, update="as_completed", rng=0).start(bounds=BOX)
-    run.tell(bowl(run.ask(5)))
+    for _ in range(earlier_rounds):
+        run.tell(bowl(run.ask(3)))
     run.add(points, bowl(points))
-    for _ in range(4):
-        run.tell(bowl(run.ask(2)))
-    assert run.result.fun < 0.1 * bowl(points).min()
+    run.tell(bowl(run.ask(4)))
+    assert run.result.fun < 0.01 * bowl(points).min()
 
 
 def test_more_effort_takes_other_points_to_the_same_minimum():

@@ -142,8 +142,8 @@ class Scheduler(MainSearch):
         return True
 
     def learn(self, points: Array, scores: Scores) -> None:
-        """Pass results to a running model. Other parts see only whether the best point changed."""
-        if not self._members:
+        """Pass results to the model. Other parts see only whether the best point changed."""
+        if not any(member.starts for member in self._members.values()):
             self._heard.append((points.copy(), scores))
         for member in self._members.values():
             if member.search is not None and member.traits.role == "model":

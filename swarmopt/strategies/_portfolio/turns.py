@@ -73,7 +73,8 @@ class Turns(Stateful):
         if member.explores:
             waits = is_polishing or member not in self._members or self._awaits_its_start(member)
         else:  # Refining a point is wasted while its finder is still improving it.
-            finders = (each for each in self._members if not (is_polishing and each.explores))
+            may_wait = self._alternating and not is_polishing  # Or its turn might never come.
+            finders = (each for each in self._members if may_wait or not each.explores)
             waits = member.search is None and any(each.leads for each in finders)
         return Standing.WAITING if waits else Standing.DUE
 
