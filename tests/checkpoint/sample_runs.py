@@ -44,6 +44,8 @@ SAMPLES = {
         bounds=[(-5, 5)] * 6,
         integrality=[1, 0, 0, 0, 0, 0],
     ),
+    "auto-optima": sample({"n_particles": None, "tol": 0}, cut=603, n_optima=3),
+    "auto-noisy": sample({"n_particles": None, "tol": 0}, cut=603, noisy=True),
     "portfolio": sample(
         {"policy": Portfolio([Restarts(CovarianceSwarm()), LocalRefinement()])}, cut=203
     ),
@@ -52,6 +54,7 @@ SAMPLES = {
     ),
     "pareto": sample({"archive_size": 5}, optimizer=MOPSO, fun=two_goals),
 }
+SINCE_VERSION_2 = ("auto-optima", "auto-noisy")
 PORTABLE = ("constrained", "precision", "outside")
 """These use no BLAS and no plan that depends on the limit, so their bits are the same anywhere."""
 

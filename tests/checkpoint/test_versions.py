@@ -14,7 +14,7 @@ from swarmopt.constraints import FeasibilityRules, StaticPenalty
 from swarmopt.policies import CMAES, LBest, LocalRefinement, Portfolio, Restarts
 from swarmopt.records import CheckpointError, Recorder, read_records
 from swarmopt.records.checkpoint import read_summary
-from tests.checkpoint.sample_runs import PORTABLE, SAMPLES, path_of, solve
+from tests.checkpoint.sample_runs import PORTABLE, SAMPLES, SINCE_VERSION_2, path_of, solve
 from tests.evaluators.objectives import BOX, bits, bumpy, half_space
 
 VERSIONS = range(1, file.VERSION + 1)
@@ -25,15 +25,17 @@ def state_in(path):
     return migrate_state(Decoder(arrays).decode(document["state"]), document, None)
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [(name, v) for name in SAMPLES for v in VERSIONS if v > 1 or name not in SINCE_VERSION_2],
+)
 def test_a_sample_gives_its_result_and_goes_on(name, version, tmp_path):
     path, cut = shutil.copy(path_of(name, version), tmp_path), SAMPLES[name][0]
     saved, result = solve(name, path), solve(name, path, more=200)
     assert (saved.nfev, result.nfev) == (cut, cut + 200)
     assert result.nit > saved.nit
     if name != "pareto":
-        assert result.fun <= saved.fun
+        assert result.fun <= saved.fun + 1e-15  # A mean of repeats is rounded.
     if (name, version) == ("constrained", 1):
         # That release changed the step length every 3 iterations, so only its state carries over.
         assert result.maxcv == 0
