@@ -39,13 +39,14 @@ esac
 venv=.venv-$which
 "$python" -m venv "$venv"
 "$venv/bin/python" -m pip install --quiet --only-binary :all: ${pins[@]+"${pins[@]}"} \
-    --editable ".[fast,precision,plot,progress,workers,gpu,test]"
+    --editable ".[fast,precision,plot,progress,workers,workbooks,gpu,test]"
 echo "$("$venv/bin/python" --version) ${pins[*]-}"
 
 if [ $# -eq 0 ]; then
     # `make test` has those that need a cluster, a peer or mypy, and the longest ones.
     set -- -n 2 --ignore=tests/gpu --ignore=swarmopt/_evaluators --ignore=tests/test_{docs,typing}.py \
         --ignore=tests/evaluators/test_{dask,mpi}.py --ignore=tests/problems/test_peers.py \
-        --ignore=tests/cli/test_{long_runs,manual}.py --ignore=tests/test_combinations.py
+        --ignore=tests/cli/test_{long_runs,manual}.py --ignore=tests/test_combinations.py \
+        --ignore=tests/faults/scenario.py
 fi
 exec "$venv/bin/python" -m pytest -q "$@"

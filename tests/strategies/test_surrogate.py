@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import optimize, spatial, stats
+from scipy import integrate, optimize, spatial, stats
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from swarmopt import PSO, Auto, Evaluation, minimize, problems
@@ -74,7 +74,8 @@ def test_the_metric_learns_the_direction_of_a_ridge():
 
 @pytest.mark.parametrize("gain", [-20, -3, -0.5, 0, 4, 100])
 def test_the_expected_improvement_agrees_with_quadrature(gain):
-    peer = stats.norm(gain, 2).expect(lambda x: x, lb=0, ub=max(gain, 0) + 20, epsabs=0)
+    density, ends = stats.norm(gain, 2).pdf, (max(gain - 20, 0), max(gain, 0) + 20)
+    peer, _ = integrate.quad(lambda x: x * density(x), *ends, epsabs=0)
     assert log_expected_improvement(np.array(gain), np.array(2)) == pytest.approx(np.log(peer))
 
 
