@@ -14,7 +14,6 @@ from swarmopt.records.checkpoint import Checkpoint, read_summary
 from tests.evaluators.objectives import BOX, bits, bumpy
 
 # Forking spares each victim the second that the imports take.
-pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 FORK = multiprocessing.get_context("fork")
 
 

@@ -14,7 +14,6 @@ from swarmopt import PSO
 from swarmopt.policies import LBest
 from tests.evaluators.objectives import BOX, bits, bumpy
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 FORK = multiprocessing.get_context("fork")
 COMMON = np.random.default_rng(1)
 

@@ -20,7 +20,6 @@ from swarmopt.statistics import Statistic
 from tests.evaluators.objectives import BOX, bits, bumpy, half_space, two_goals
 from tests.support import ends, name_of, run_python
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 FORK = multiprocessing.get_context("fork")
 
 

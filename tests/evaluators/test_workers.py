@@ -22,7 +22,6 @@ from swarmopt.records.checkpoint import Checkpoint, read_summary
 from tests.evaluators import objectives
 from tests.evaluators.objectives import BOX, Awkward, bits, bumpy, half_space, slow
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 FORK = multiprocessing.get_context("fork")
 
 

@@ -92,7 +92,6 @@ def test_one_stuck_call_holds_nobody_up(policy):
         assert pso.optimize(fun, bounds=BOX).nfev == next(calls) == 200
 
 
-@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 @pytest.mark.parametrize("workers", [None, 3, map])
 def test_any_workers_serve(workers):
     settings = {"update": "as_completed", "maxfev": 300, "workers": workers, "rng": 0}

@@ -97,7 +97,6 @@ def work(path):
         run.tell([two_goals(point)], points=[point])
 
 
-@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 def test_processes_at_one_file_wait_for_each_other(tmp_path):
     with multiprocessing.get_context("fork").Pool(3) as pool:
         pool.map(work, [tmp_path / "run.ckpt"] * 3)
@@ -196,7 +195,6 @@ def finish(run, results):
     results.put(bits(run.result))
 
 
-@pytest.mark.filterwarnings("ignore:.*multi-threaded.*fork:DeprecationWarning")
 def test_a_forked_child_continues_a_descent():
     run = PSO(maxfev=1500, rng=0).start(bounds=BOX)
     while not run.result.nfev_by_part.get("local", 0) > 10:
