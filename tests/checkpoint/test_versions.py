@@ -34,8 +34,10 @@ def test_a_sample_gives_its_result_and_goes_on(name, version, tmp_path):
     saved, result = solve(name, path), solve(name, path, more=200)
     assert (saved.nfev, result.nfev) == (cut, cut + 200)
     assert result.nit > saved.nit
-    if name != "pareto":
-        assert result.fun <= saved.fun + 1e-15  # A mean of repeats is rounded.
+    if name == "auto-noisy":  # A mean of repeats is rounded.
+        assert result.fun <= saved.fun + 1e-15
+    elif name != "pareto":
+        assert result.fun <= saved.fun
     if (name, version) == ("constrained", 1):
         # That release changed the step length every 3 iterations, so only its state carries over.
         assert result.maxcv == 0

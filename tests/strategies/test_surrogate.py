@@ -184,12 +184,13 @@ def test_it_steps_off_a_plateau():
     assert PSO(maxfev=90, rng=0).optimize(lambda x: bowl(np.rint(x)), bounds=BOX).fun == 0
 
 
-@pytest.mark.parametrize("earlier_rounds", [1, 2, 3])
-def test_added_results_inform_the_next_points(earlier_rounds):
+# The opening has five points, so after [5] the model is planned but has not begun.
+@pytest.mark.parametrize("earlier_batches", [[3], [5], [3, 3], [3, 3, 3]], ids=str)
+def test_added_results_inform_the_next_points(earlier_batches):
     points = np.random.default_rng(1).uniform(-5, 5, (30, 3))
     run = PSO(maxfev=100, update="as_completed", rng=0).start(bounds=BOX)
-    for _ in range(earlier_rounds):
-        run.tell(bowl(run.ask(3)))
+    for size in earlier_batches:
+        run.tell(bowl(run.ask(size)))
     run.add(points, bowl(points))
     run.tell(bowl(run.ask(4)))
     assert run.result.fun < 0.01 * bowl(points).min()
