@@ -31,15 +31,18 @@ def migrate_state(state: State, document: State, names: Any) -> State:
     """Return the state in the present version. ``names`` are those of the user's portfolio."""
     if document["version"] < 2:
         state = _from_version_1(state, document, names)
-    return _one_scheduler(state) if document["version"] < 3 else state
+    return _from_version_2(state) if document["version"] < 3 else state
+
+
+def _from_version_2(state: State) -> State:
+    """Find the portfolio, if any. A search may hold another, as under noise or for n_optima."""
+    if "search" in state:
+        return {**state, "search": _from_version_2(state["search"])}
+    return _one_scheduler(state) if "members" in state else state
 
 
 def _one_scheduler(state: State) -> State:
     """Version 2 built its members before the opening, and kept their pending work beside them."""
-    if "search" in state:  # The run holds its search, which may hold another, as for n_optima.
-        return {**state, "search": _one_scheduler(state["search"])}
-    if "members" not in state:
-        return state
     busy, rounds = state.get("busy", ()), state.get("rounds", {})
     members = {
         key: {
