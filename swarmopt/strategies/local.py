@@ -21,7 +21,7 @@ from swarmopt.strategies._descent.solver_call import Solver
 from swarmopt.strategies._traits import Builtin, Traits
 
 _SAMPLE_PER_VARIABLE, _LARGEST_SAMPLE = 5, 100
-_STEP_FROM_GUESS = 0.5
+_STEP_FROM_GUESS = 2.0
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class LocalRefinement(Builtin):
         with constraints SLSQP runs in its place.
     step : float, optional
         The length of the first trial step, in widths. A short one keeps to the basin of the start.
-        By default it is 0.5 from your ``x0``, and otherwise very long, which suits ill-conditioned
+        By default it is 2 from your ``x0``, and otherwise very long, which suits ill-conditioned
         problems.
     screening : {"sample", "variations"}, optional
         Descend from the best of some points, instead of from the start itself: of a random sample

@@ -12,7 +12,6 @@ from swarmopt.policies import LocalRefinement, Restarts
 from swarmopt.strategies._descent.differences import Differences
 from swarmopt.strategies._descent.newton import Newton
 from swarmopt.strategies._descent.noise import measure_noise
-from swarmopt.strategies._descent.valley import Valley
 from tests.benchmarks.digits import KINDS
 from tests.benchmarks.fit_problems import make_up
 
@@ -91,13 +90,6 @@ def test_astronomical_first_values_do_not_make_every_gain_negligible():
 def test_a_guess_of_the_wrong_sign_or_size_does_no_harm():
     result = PSO(rng=0, maxfev=1000).optimize(lambda x: ((x - [3, -2]) ** 2).sum(), [-1, 1e-12])
     assert result.x == pytest.approx([3, -2], abs=1e-6)
-
-
-def test_a_step_along_a_valley_follows_its_bend():
-    valley, angles = Valley(np.ones(2)), np.array([0.0, 0.01, 0.02, 0.07])
-    *path, expected = np.column_stack([np.cos(angles), np.sin(angles)])
-    assert [valley.is_crawling(point) for point in path] == [False, False, True]
-    np.testing.assert_allclose(valley.predict(), expected, atol=1e-4)
 
 
 def test_a_descent_from_the_guess_keeps_its_favor_in_a_copy_of_the_run():

@@ -18,16 +18,14 @@ from swarmopt.strategies._descent.coroutine import Evaluate
 from swarmopt.strategies._descent.differences import Differences, Plane
 from swarmopt.strategies._descent.newton import Newton
 from swarmopt.strategies._descent.solver_call import Call, Finished, Solver
-from swarmopt.strategies._descent.valley import Valley
 from swarmopt.strategies._descent.variations import varied
 from swarmopt.strategies._free_variables import FreeVariables
 
 _MOST_CALLS = 4
 _MOST_ITERATIONS = 1000
 _WINDOW = 5
-# The periods that a step along a valley gets to find the floor again.
-_CORRECTION = 1.5
 # After this many iterations, and five per variable, a descent is worth better differences.
+# After every further as many, it is worth Newton's method.
 _LONG = 30
 # A Hessian by differences costs half the square of the number of variables.
 _MOST_NEWTON = 10
@@ -39,8 +37,6 @@ _FIRST_MARGIN = 1e-11
 _CONSTRAINED_RESOLUTION = 1e-11
 # A gain of fewer standard deviations of the measured noise is none.
 _NOISES = 2
-# A variable below this share of its width may well have a scale of its own.
-_TINY = 1e-3
 
 
 class Descent:
@@ -62,7 +58,7 @@ class Descent:
         self._known = None if has_gradient else space.start.scores
         self._columns = columns = np.flatnonzero(~free.is_integer)
         self._gradient_columns = free.project(np.arange(space.dim))[columns]
-        self._free, self._is_open = free, not free.project(space.boxed)[columns].all()
+        self._free = free
         self._equalities = linear = space.context.equalities.linear
         self.model = Differences(
             self._score,
@@ -80,11 +76,8 @@ class Descent:
         self._starts = free.project(space.starts)[:, columns]
         self._region = free.project(np.stack([space.start_lower, space.start_upper]))[:, columns]
         self._best = Incumbent(self._whole[columns])
-        self._iterations = self._corrected_at = 0
-        self._valley, self._is_crawling = Valley(self.model.widths), False
+        self._iterations, self._is_crawling = 0, False
         self._suits_newton = self.dim <= _MOST_NEWTON and not has_gradient
-        # The iterations between two points of the path. BFGS needs more, to learn its Hessian.
-        self._period = 8 + 2 * len(columns)
         self._iterates: list[tuple[Any, Any, Array]] = []
 
     def run(self, evaluate: Evaluate) -> None:
@@ -102,7 +95,7 @@ class Descent:
             before, origin = best.key, model.point
             call = self._call(margin, carefully=number > 0)
             while self._is_crawling:
-                (self._follow_floor if self._suits_newton else self._step_along_valley)()
+                self._run_newton()
                 self._is_crawling = False
                 model.visit(best.point, best.scores)
                 call = self._call(margin, carefully=number > 0)
@@ -142,19 +135,7 @@ class Descent:
         call.run(self._solver, carefully)
         return call
 
-    def _step_along_valley(self) -> None:
-        """Predict and correct for as long as that leads lower."""
-        model, best, goes_on = self.model, self._best, True
-        while goes_on and self._iterations < _MOST_ITERATIONS:
-            before, ahead = best.key, np.clip(self._valley.predict(), *model.walls)
-            if not np.isfinite(ahead).all():
-                break
-            model.visit(ahead)
-            self._corrected_at = self._iterations + round(self._period * _CORRECTION)
-            self._call(0.0, carefully=True)
-            goes_on = self._valley.goes_on(best.point if best.key < before else None)
-
-    def _follow_floor(self) -> None:
+    def _run_newton(self) -> None:
         """Let Newton's method go as far as it can."""
         values, self.reach = [self._best.key[1]], math.inf
         for value in Newton(self.model).descend():
@@ -166,15 +147,9 @@ class Descent:
                 break
 
     def _tunes(self) -> bool:
-        """Before giving up, see whether the steps were wrong for the noise or for the scales."""
+        """Before giving up, see whether the steps were wrong for the noise."""
         model = self.model
-        if model.is_tuned or not np.isfinite(model.outputs).all():
-            return False
-        sizes = np.abs(model.point) / model.widths
-        is_tiny = (sizes < _TINY) & (model.point != model.walls[0]) & (sizes.max() > 100 * sizes)
-        # Without a box, nothing else tells the variables' scales.
-        lacks_scales = self._is_open or bool(is_tiny.any())
-        return model.tune(always=lacks_scales and model.scores.columns is None)
+        return not model.is_tuned and bool(np.isfinite(model.outputs).all()) and model.tune()
 
     def _with_integers(self, points: Array) -> Array:
         if len(self._columns) == len(self._whole):
@@ -197,30 +172,23 @@ class Descent:
             self._best.offer(points, scores)
         return scores
 
-    def _watch_valley(self) -> None:
-        """End the call if it crawls, or has had its time to correct a step along the valley."""
-        if self._is_crawling:
-            if self._iterations >= self._corrected_at:
-                raise Finished
-        elif self._iterations % self._period == 0 and self.model.scores.columns is None:
-            self._is_crawling = self._valley.is_crawling(self.model.point) and self.model.is_tuned
-            if self._is_crawling:
-                raise Finished
-
     def _note(self, key: Key) -> None:
         """Hear of an iterate, and end the call if the last few have gone nowhere."""
         self._iterations += 1
         self._iterates = [*self._iterates[1 - _WINDOW :], (*key, self.model.point)]
         if self._iterations >= _MOST_ITERATIONS:
             raise Finished
-        if self._iterations == _LONG + 5 * len(self._columns) and self.model.scores.columns is None:
+        is_unconstrained, long = self.model.scores.columns is None, _LONG + 5 * self.dim
+        if is_unconstrained and self._iterations == long:
             self.model.tune(always=True)
-        self._watch_valley()
+        elif is_unconstrained and self._suits_newton and self._iterations % long == 0:
+            self._is_crawling = True
+            raise Finished
         if len(self._iterates) < _WINDOW:
             return
         violations, values, points = zip(*self._iterates, strict=True)
         gain = max(values) - min(values)
-        if self.model.scores.columns is None and not self._is_crawling:
+        if is_unconstrained:
             self.reach = _OPTIMISM * gain
         nears_feasibility = 0 < violations[-1] < 0.9 * min(violations[:-1])
         is_level = is_negligible(gain, key[1], self._resolution, self._spread)

@@ -13,7 +13,7 @@ from swarmopt.protocols import Array
 from swarmopt.strategies._base import vary_singly
 from swarmopt.strategies._descent.coroutine import Evaluate
 from swarmopt.strategies._descent.noise import measure_noise
-from swarmopt.strategies._descent.steps import BEND, EPSILON, Steps
+from swarmopt.strategies._descent.steps import EPSILON, Steps
 
 # Noise up to this share of a value is what a long calculation in doubles has.
 _ORDINARY_NOISE = 1000 * EPSILON
@@ -64,7 +64,6 @@ class Differences:
         self._steps = Steps(widths)
         self._noise = np.zeros(1)
         self._measured_at = np.empty(0)
-        self._suspects_rounding = True
         self._previous: tuple[Array, float] | None = None
         self.scores: Scores
         self.outputs = np.empty(1)
@@ -129,17 +128,6 @@ class Differences:
         self._slopes = None
         return True
 
-    def natural_lengths(self) -> Array | None:
-        """Return lengths over which the value bends alike, if tuned differences have shown them."""
-        if not self.is_tuned or self.outputs.size > 1 or not np.ndim(self._curvatures):
-            return None
-        slopes, bends = np.abs(self.slopes(True)[0]), np.abs(np.ravel(self._curvatures))
-        # What a step in one variable gains is limited by its bend, and by its width.
-        gains = np.fmin(slopes**2 / bends, slopes * self.widths)
-        gain = max(float(np.median(gains)), BEND * self.noise)
-        lengths: Array = np.fmin(np.fmin(np.sqrt(gain / bends), 10 * gain / slopes), self.widths)
-        return lengths if (lengths > 0).all() else None
-
     def effects(self, sizes: Array) -> Array:
         """Return how much the value changes with each variable, in a step each way."""
         both = self._both_ways(self.point, np.arange(len(sizes)), sizes)
@@ -167,13 +155,7 @@ class Differences:
         if central and self.is_tuned:
             self._measure(always=True)
         self._steps.is_stretched = self._forward_is_doubtful()
-        slopes = self._differences(central or self._steps.is_stretched)
-        # A function of few digits shows no change at all over steps that are meant for doubles.
-        if self._suspects_rounding and not self.is_tuned and self._is_level(slopes).mean() > 0.5:
-            self._suspects_rounding = False
-            if self._measure(always=False):
-                return self._differences(central=True)
-        return slopes
+        return self._differences(central or self._steps.is_stretched)
 
     def _forward_is_doubtful(self) -> bool:
         """Along a narrow valley the slope is tiny beside the errors that the steep sides cause."""
@@ -211,10 +193,6 @@ class Differences:
         self._noise = np.fmax(noise, EPSILON * magnitudes)
         self._steps.follow(self._weights(coarseness), np.maximum(sizes, np.abs(line) / 8))
         return True
-
-    def _is_level(self, slopes: Array) -> Array:
-        is_level: Array = slopes[:, 0] == 0
-        return is_level
 
     def _weights(self, coarseness: Array) -> Array:
         """The outputs with the fewest digits decide on the steps."""

@@ -17,8 +17,6 @@ from swarmopt.strategies._descent.differences import Differences
 _MOST_DENSE = 100
 # A call stays within this many widths of its origin, which matters only where a side is open.
 STEP_LIMIT = 10.0
-# The first trial step, in learned lengths.
-_LEARNED_STEP = 30.0
 _MOST_TRIALS = 14
 # After this many trials SLSQP takes a step that gains nothing, and would creep on so for ever.
 _FAILED_SEARCH = 10
@@ -38,17 +36,14 @@ class Solver(NamedTuple):
 
 
 class Call:
-    """One call of SLSQP or L-BFGS-B.
-
-    Its variables are offsets from the visited point, in widths or in lengths that were learned.
-    """
+    """One call of SLSQP or L-BFGS-B. Its variables are offsets from the first point, in widths."""
 
     def __init__(
         self, model: Differences, margin: float, note: Callable[[tuple[Any, Any]], None]
     ) -> None:
         self._model, self._margin, self._note = model, margin, note
         self._origin, self._first = model.point, model.outputs
-        self._lengths = model.widths
+        self._widths = model.widths
         self._iterations = self._trials = self._failures = 0
         self.end = (model.point, model.scores)
         """The last iterate."""
@@ -56,20 +51,20 @@ class Call:
     @property
     def hit_step_limit(self) -> bool:
         """Whether the call went as far as it may."""
-        distances = np.abs(self.end[0] - self._origin) / self._model.widths
+        distances = np.abs(self.end[0] - self._origin) / self._widths
         return bool(distances.max() > STEP_LIMIT / 2)
 
     def _bounds(self) -> tuple[Array, Array]:
-        limit = STEP_LIMIT * self._model.widths
+        limit = STEP_LIMIT * self._widths
         lower, upper = (np.clip(wall - self._origin, -limit, limit) for wall in self._model.walls)
-        return lower / self._lengths, upper / self._lengths
+        return lower / self._widths, upper / self._widths
 
     def _visit(self, z: Array) -> Array:
         if not np.isfinite(z).all():
             raise Finished
         model = self._model
         lower, upper = model.walls
-        point = np.minimum(np.maximum(self._origin + z * self._lengths, lower), upper)
+        point = np.minimum(np.maximum(self._origin + z * self._widths, lower), upper)
         return model.visit(point if model.plane is None else model.plane.project(point[None])[0])
 
     def run(self, solver: Solver, carefully: bool) -> None:
@@ -79,18 +74,15 @@ class Call:
         self._restores = self._first[0] == math.inf and model.scores.key(0)[0] > 0
         if not np.isfinite(self._first[int(self._restores) :]).all():
             return
-        slopes = model.slopes(central=carefully)
-        if (learned := model.natural_lengths()) is not None:
-            self._lengths = learned
-        steepness = np.abs(slopes * self._lengths).max(axis=1)
+        slopes = model.slopes(central=carefully) * self._widths
+        steepness = np.abs(slopes).max(axis=1)
         if not 0 < steepness.max() < math.inf:
             return
         self._is_sloped = steepness > 0
         self._units = np.where(self._is_sloped, steepness, 1.0)
-        constraints = self._constraints(slopes * self._lengths)
+        constraints = self._constraints(slopes)
         # BFGS soon mends a Hessian that is too flat, but one that is too steep only slowly.
-        step = solver.step or (10 if constraints else 1e4)
-        self._units[0] /= step if learned is None else _LEARNED_STEP
+        self._units[0] /= solver.step or (10 if constraints else 1e4)
         method = solver.method or ("SLSQP" if dim <= _MOST_DENSE else "L-BFGS-B")
         method = "SLSQP" if constraints else method  # The other knows only bounds.
         options: dict[str, Any] = {"maxiter": 10**6, "ftol": 1e-15 if constraints else 0.0}
@@ -131,7 +123,7 @@ class Call:
         self._outputs(z)
         phase = self._iterations % _CENTRAL_PERIOD
         slopes = self._model.slopes(phase == 0, next_is_central=phase == _CENTRAL_PERIOD - 1)
-        return np.asarray(slopes * self._lengths / self._units[:, None])
+        return np.asarray(slopes * self._widths / self._units[:, None])
 
     def _gradient(self, z: Array) -> Array:
         self._failures = self._failures + 1 if self._trials > _FAILED_SEARCH else 0
@@ -150,7 +142,7 @@ class Call:
             return []
         if plane is None:
             return self._inequalities(columns, np.arange(len(columns.names)), slopes)
-        normals = plane.normals(self._lengths)
+        normals = plane.normals(self._widths)
         others = self._inequalities(columns, np.flatnonzero(~plane.covers(columns)), slopes)
         return [{"type": "eq", "fun": lambda z: normals @ z, "jac": lambda _: normals}, *others]
 

@@ -8,7 +8,7 @@ from swarmopt.protocols import Array
 
 EPSILON = float(np.finfo(np.float64).eps)
 # A tuned step makes the second difference this many times the noise, so it has three digits.
-BEND = 1000.0
+_BEND = 1000.0
 # An output that does not bend needs no longer step than gives its slope nine digits.
 _SLOPE = 1e9
 _LONGEST = 0.02  # In widths.
@@ -61,7 +61,7 @@ class Steps:
             return columns[:0]
         first, second = ((np.abs(each) * self._weights).max(axis=1) for each in (first, second))
         # At a wall there is no second difference, and the first one must do.
-        excess = np.where(is_central, np.sqrt(second / BEND), first / BEND)
+        excess = np.where(is_central, np.sqrt(second / _BEND), first / _BEND)
         if len(self._weights) > 1:
             excess = np.maximum(excess, first / _SLOPE)
         excess = np.where(excess == excess, np.clip(excess, 0.03, 1e4), 10)
