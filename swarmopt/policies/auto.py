@@ -117,14 +117,14 @@ def plan(facts: Facts) -> Portfolio:
     # Descents from other places get most of the budget where they alone can solve a problem.
     if facts.reals and not (facts.noisy or is_large):
         share = 4.0 if facts.constrained or decades else 0.25
-        fresh = refine or LocalRefinement(step=0.3, screening="sample" if on_logs else None)
-        parts["multistart"] = Restarts(fresh, logarithmic=on_logs), share
-        if facts.constrained or facts.integers or decades:
-            nearby = LocalRefinement(step=0.05)
-            logarithmic = on_logs and facts.boxed_decades
-            parts["basin_hopping"] = Restarts(nearby, redraw=3, logarithmic=logarithmic), share
+        parts["multistart"] = (
+            Restarts(refine or LocalRefinement(step=0.3), logarithmic=on_logs),
+            share,
+        )
+        if facts.integers:
+            parts["basin_hopping"] = Restarts(LocalRefinement(step=0.05), redraw=3), share
         if facts.constrained or facts.boxed_decades:
-            varied = LocalRefinement(step=0.05, screening="variations")
+            varied = LocalRefinement(step=0.05, varies_start=True)
             share = min(max(share, dim / 2), 10.0)  # More variables have more variations to try.
             parts["variations"] = Restarts(varied, redraw=0, logarithmic=on_logs), share
 

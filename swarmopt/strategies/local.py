@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
@@ -20,7 +19,6 @@ from swarmopt.strategies._descent.descent import Descent
 from swarmopt.strategies._descent.solver_call import Solver
 from swarmopt.strategies._traits import Builtin, Traits
 
-_SAMPLE_PER_VARIABLE, _LARGEST_SAMPLE = 5, 100
 _STEP_FROM_GUESS = 2.0
 
 
@@ -40,9 +38,8 @@ class LocalRefinement(Builtin):
         The length of the first trial step, in widths. A short one keeps to the basin of the start.
         By default it is 2 from your ``x0``, and otherwise very long, which suits ill-conditioned
         problems.
-    screening : {"sample", "variations"}, optional
-        Descend from the best of some points, instead of from the start itself: of a random sample
-        of the box, or of variations of the start in a few variables.
+    varies_start : bool
+        First change a few of the start's variables, in the hope of a better basin nearby.
 
     Examples
     --------
@@ -55,7 +52,7 @@ class LocalRefinement(Builtin):
     method: Literal["SLSQP", "L-BFGS-B"] | None = None
     step: float | None = None
     _: KW_ONLY
-    screening: Literal["sample", "variations"] | None = None
+    varies_start: bool = False
 
     __repr__ = short_repr
 
@@ -63,7 +60,7 @@ class LocalRefinement(Builtin):
         if self.step is not None:
             checks.real_number("step", self.step, above=0)
         checks.one_of("method", self.method, (None, "SLSQP", "L-BFGS-B"))
-        checks.one_of("screening", self.screening, (None, "sample", "variations"))
+        checks.one_of("varies_start", self.varies_start, (False, True))
 
     @property
     def _traits(self) -> Traits:
@@ -71,13 +68,6 @@ class LocalRefinement(Builtin):
 
     def start(self, space: Space, rng: np.random.Generator) -> Search:
         """Begin a descent from the starting point."""
-        if self.screening == "sample":
-            columns = np.setdiff1d(np.flatnonzero(space.boxed), space.integers)
-            count = min(_SAMPLE_PER_VARIABLE * len(columns), _LARGEST_SAMPLE)
-            points = space.starts[:1].repeat(1 + count, axis=0)
-            low, high = space.start_lower[columns], space.start_upper[columns]
-            points[1:, columns] = rng.uniform(low, high, (count, len(columns)))
-            space = dataclasses.replace(space, starts=points)
         return _Search(self, of_run(space), rng)
 
 
@@ -87,7 +77,7 @@ class _Search(ScriptedSearch):
         is_guess = np.array_equal(space.context.space.starts[:1], space.starts)
         solver = Solver(part.method, part.step or (_STEP_FROM_GUESS if is_guess else None))
         # The solver's thread must not hold the search, or a dropped run would never be collected.
-        varies_by = rng if part.screening == "variations" else None
+        varies_by = rng if part.varies_start else None
         self._descent = Descent(solver, space, self._has_gradient, varies_by)
         super().__init__(space, rng)
 

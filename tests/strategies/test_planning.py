@@ -86,7 +86,7 @@ def test_records_and_plots_show_the_parts(tmp_path):
 def test_variations_lead_from_a_neighbouring_basin_of_g02_to_the_best_one():
     problem = problems.get("g02")
     start = np.repeat([3.0, 0.45, 3.0, 0.45], [7, 1, 1, 11])
-    varied = Restarts(LocalRefinement(step=0.05, screening="variations"), redraw=0)
+    varied = Restarts(LocalRefinement(step=0.05, varies_start=True), redraw=0)
     policy = Portfolio([LocalRefinement(step=0.05), varied])
     pso = PSO(policy, maxfev=30_000, target=problem.optimum + 1e-4, n_particles=1, rng=0)
     assert pso.optimize(problem, start).success

@@ -70,9 +70,7 @@ def test_a_peak_that_lies_far_from_the_data_is_brought_back():
         return sum(height * np.exp(-(((t - at) / width) ** 2)) for height, at, width in p)
 
     y = peaks([[5, 160, 12], [3, 200, 15]])
-    policy = Restarts(
-        LocalRefinement(step=0.05, screening="variations"), redraw=0, logarithmic=True
-    )
+    policy = Restarts(LocalRefinement(step=0.05, varies_start=True), redraw=0, logarithmic=True)
     pso = PSO(policy, maxfev=30_000, target=1e-8, n_particles=1, rng=0)
     start = [[5, 160, 12], [1e-2, 9e3, 0.1]]
     assert pso.optimize(lambda p: ((peaks(p) - y) ** 2).sum(), start, bounds=(1e-2, 1e4)).success

@@ -111,7 +111,7 @@ def test_constraints_that_only_an_evaluation_brings_get_their_plan():
         return Evaluation(rosen(x), constraints=[x.sum() - 1])
 
     spent = PSO(maxfev=3000, rng=0).optimize(fun, bounds=BOX).nfev_by_part
-    assert "basin_hopping" in spent.keys() - Auto().explain(bounds=BOX, maxfev=3000).names
+    assert "variations" in spent.keys() - Auto().explain(bounds=BOX, maxfev=3000).names
 
 
 @pytest.mark.parametrize("bounds", [BOX, None])

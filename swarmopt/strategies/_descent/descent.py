@@ -73,7 +73,6 @@ class Descent:
         has_spares = workers > FEW_WORKERS and 2 * self.dim <= free.batch_limit
         if self.model.plans_ahead and has_spares and self._known is not None:
             self.model.racing_workers = workers
-        self._starts = free.project(space.starts)[:, columns]
         self._region = free.project(np.stack([space.start_lower, space.start_upper]))[:, columns]
         self._best = Incumbent(self._whole[columns])
         self._iterations, self._is_crawling = 0, False
@@ -87,7 +86,7 @@ class Descent:
         self._evaluate = evaluate
         model, margin, start = self.model, _FIRST_MARGIN, self._first_point()
         self._best = best = Incumbent(start)
-        model.visit(start, self._known if (start == self._starts[0]).all() else None)
+        model.visit(start, self._known if (start == self._whole[self._columns]).all() else None)
         best.offer(model.point[None], model.scores)
         is_constrained = model.scores.columns is not None
         self._resolution = _CONSTRAINED_RESOLUTION if is_constrained else RESOLUTION
@@ -121,12 +120,10 @@ class Descent:
         return None if probes is None else self._with_integers(probes)
 
     def _first_point(self) -> Array:
-        start = self._starts[0]
+        start = self._whole[self._columns]
         if self._varies_by is not None:
             self.model.visit(start)
             start = varied(self.model, self._score, self._region, self._varies_by)
-        elif len(self._starts) > 1:
-            start = self._starts[self._score(self._starts).best()]
         return np.asarray(start if self.model.plane is None else self._project(start[None])[0])
 
     def _call(self, margin: float, *, carefully: bool) -> Call:
