@@ -105,7 +105,8 @@ class Swarm(Stateful):
     @property
     def leaders(self) -> Array:
         """The best position in each particle's neighbourhood."""
-        return np.broadcast_to(self._leader_rows(), self.positions.shape)
+        rows = self._leader_rows()
+        return rows if rows.ndim > 1 else np.broadcast_to(rows, self.positions.shape)
 
     @property
     def bests(self) -> Scores:
@@ -195,7 +196,9 @@ class Swarm(Stateful):
     def _leader_rows(self) -> Array:
         """A topology with a memory keeps the positions, as their owners may have moved on."""
         kept: Array | None = getattr(self.state, "kept_leaders", None)
-        return self.whole.best_positions[self.leader_indices] if kept is None else kept[self.rows]
+        if kept is None:
+            return self.whole.best_positions.take(self.leader_indices, 0)
+        return kept[self.rows].copy()
 
 
 def _zeros(shape: tuple[int, int, int], space: Space, allocate: bool) -> Array:

@@ -8,6 +8,7 @@ the last bits, so every step of a search must see the same limit.
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import threading
 from typing import Any
@@ -41,6 +42,9 @@ class OneBlasThread:
                 set_threads, threads = self._before.pop()
                 set_threads(threads)
 
+    def __reduce__(self) -> str:
+        return "ONE_BLAS_THREAD"  # A copy of a run shares the process's limit.
+
     def _reset(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
 
@@ -50,11 +54,16 @@ def _libraries() -> list[tuple[Any, Any]]:
     """Return how to read and set the limit of each OpenBLAS that has one pool for the process."""
     from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
-    # From threadpoolctl 3.8 on, the public setter obeys only the first thread that called it.
-    return [
-        (each.get_num_threads, getattr(each, "_real_set_num_threads", each.set_num_threads))
-        for each in ThreadpoolController().select(threading_layer="pthreads").lib_controllers
-    ]
+    libraries = ThreadpoolController().select(threading_layer="pthreads").lib_controllers
+    return [(_function(each, "get"), _function(each, "set")) for each in libraries]
+
+
+def _function(library: Any, verb: str) -> Any:
+    """Prefer the C function: threadpoolctl's is ten times as slow, and obeys only one thread."""
+    affixes = itertools.product(("", "scipy_"), ("", "64_", "_64"))
+    names = (f"{prefix}openblas_{verb}_num_threads{suffix}" for prefix, suffix in affixes)
+    found = filter(None, (getattr(library.dynlib, name, None) for name in names))
+    return next(found, getattr(library, f"{verb}_num_threads"))
 
 
 ONE_BLAS_THREAD = OneBlasThread()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import uuid
 from collections.abc import Callable
 from functools import cached_property
@@ -65,6 +66,8 @@ class Context:
         """In a noisy run, the point believed best, with the mean of its fresh values."""
         self.evaluator: Evaluator | None = None
         """The loop's own, for calls that the run does not count."""
+        self.one_thread: contextlib.AbstractContextManager[None] = contextlib.nullcontext()
+        """Every step of the search runs inside it, and none of the user's functions."""
         self.capacity = 1
         """How many points the evaluator can take at once."""
         self.layout = Scores(spec.functions.objective.unknown(0))

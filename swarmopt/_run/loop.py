@@ -24,12 +24,11 @@ from swarmopt._run.observers import Observers, Snapshot
 from swarmopt._run.result import Reporter, Result
 from swarmopt._run.search import MainSearch, Request
 from swarmopt._run.specification import Specification
-from swarmopt._run.stopping import UNLIMITED
+from swarmopt._run.stopping import UNBOUNDED, UNLIMITED
 from swarmopt.protocols import Array
 
-_UNBOUNDED = (0.0, -math.inf)
 _LIMITS = ("maxiter", "maxfev", "maxtime")
-_ASSEMBLED = ("search", "ledger", "evaluator", "_one_thread")
+_ASSEMBLED = ("search", "ledger", "evaluator")
 
 
 class Plan(NamedTuple):
@@ -107,7 +106,7 @@ class Loop:
         if not self.context.is_as_completed:
             if not ledger.batches:
                 self._between_iterations = False
-                with self._one_thread:
+                with self.context.one_thread:
                     ledger.add((ledger.needs_new_points and ledger.new_points()) or self._ask())
             for batch in ledger.batches.values():
                 ledger.submit(batch, UNLIMITED)
@@ -121,7 +120,7 @@ class Loop:
                     return
                 unsent = [ledger.add(request)]
             else:
-                with self._one_thread:
+                with self.context.one_thread:
                     if request := self.search.ask_next(must=not unsent):
                         unsent.append(ledger.add(request))
             ledger.submit(min(unsent, key=lambda batch: self.search.priority(batch.tag)), 1)
@@ -255,9 +254,7 @@ class Loop:
         context, policy = self.context, self.context.settings.policy
         # The published velocity rules need no BLAS.
         has_algebra = protocols.is_strategy(policy) or protocols.method(policy, "course")
-        self._one_thread: contextlib.AbstractContextManager[None] = (
-            ONE_BLAS_THREAD if has_algebra else contextlib.nullcontext()
-        )
+        context.one_thread = ONE_BLAS_THREAD if has_algebra else contextlib.nullcontext()
         self._start_search()
         self.evaluator = choose_evaluator(
             context.functions,
@@ -270,10 +267,10 @@ class Loop:
         context.evaluator, context.capacity = self.evaluator, self.evaluator.capacity
         self.ledger = Ledger(context, self.evaluator, self.search)
         if context.is_as_completed and self.evaluator.shares_process:
-            self._one_thread = contextlib.nullcontext()  # Running calls must not feel the limit.
+            context.one_thread = contextlib.nullcontext()  # Running calls must not feel the limit.
 
     def _start_search(self) -> None:
-        with self._one_thread:
+        with self.context.one_thread:
             self.search = self.plan.start_search(self.context)
         self._built_for = self.context.returned_constraints
 
@@ -284,7 +281,7 @@ class Loop:
             self._start_search()
             self.ledger.search = self.search
             state = _with_blanks_changed(state, self.context.conformed)
-        with self._one_thread:
+        with self.context.one_thread:
             self.search.load_state(state)
 
     def _fit_search_to_constraints(self) -> None:
@@ -302,7 +299,7 @@ class Loop:
         scores = self.context.equalities.judged(scores)
         self._best.offer(points, scores)
         self._fit_search_to_constraints()
-        with self._one_thread:
+        with self.context.one_thread:
             self.search.learn(points, self.context.conformed(scores))
         self.stop = self.stop or self._goal() or self._budget.exhausted(between_iterations=False)
 
@@ -342,7 +339,7 @@ class Loop:
             context.noise_watch.note(batch.points, scores.values)
             self._fit_search_to_constraints()
             del batches[batch.number]
-            with self._one_thread:
+            with self.context.one_thread:
                 ended = self._tell(batch.tag, batch.points, context.conformed(scores))
             halted = ended and self._end_iteration()
             self._judge(ended)
@@ -376,7 +373,7 @@ class Loop:
         return [self.context.settings.tol, self.context.settings.patience]
 
     def _goal(self) -> str | None:
-        if self._best.key == _UNBOUNDED:
+        if self._best.key == UNBOUNDED:
             return "unbounded"
         if self._budget.is_on_target(self.context.estimate or self._best):
             return "target"

@@ -46,7 +46,7 @@ class AsCompletedSwarm(SwarmSearch):
         """Move the particle that has waited longest, at the last moment and so with all news."""
         if not must:
             return None
-        if self.shrinking and self.shrinking.has_ended:
+        if self._has_ended:
             self._start_again()
         has_unplaced = self._asked < len(self.swarm) + len(self._spare_starts)
         if not self._has_started and (has_unplaced or not self._set_off()):

@@ -16,7 +16,7 @@ from swarmopt._core.state import keys
 from swarmopt._core.swarm import Swarm
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace
-from swarmopt._run.stopping import DEFAULT_TOL, UNLIMITED, Stall
+from swarmopt._run.stopping import DEFAULT_TOL, UNBOUNDED, UNLIMITED, Stall
 from swarmopt._swarm.engines import choice
 from swarmopt._swarm.engines.eligibility import Case, can_run
 from swarmopt._swarm.extra_evaluations import ExtraEvaluations
@@ -85,13 +85,19 @@ class SwarmSearch(MainSearch):
         """Hand whole iterations to the engine, if it can do without the loop."""
         budget = self.context.budget
         is_between = self._has_started and self._moving.rows.stop == len(self.swarm)
-        if not (self.engine.may_skip_ahead() and is_between) or self._has_moved:
+        if not (self.engine.may_skip_ahead() and is_between) or self._has_moved or self._has_ended:
             return False
         count = min(self._stride, before - 1 - budget.nit, *self._iteration_limits())
         if count <= 0:
             return False
         started, nit = time.monotonic(), budget.nit
-        self._run_engine(count)
+        if self.shrinking:  # Its size, and so its engine, may change after any iteration.
+            for _ in range(count):
+                self._run_engine(1)
+                if self._has_moved or self._has_ended or self._has_reached_a_stop():
+                    break
+        else:
+            self._run_engine(count)
         self._stride = self._next_stride(budget.nit - nit, time.monotonic() - started)
         return True
 
@@ -136,6 +142,14 @@ class SwarmSearch(MainSearch):
         if state["extra"]:
             part = self.parts.constraint_handling if self._has_started else self.parts.init
             self._extra = ExtraEvaluations.replayed(part.detour, self._moving, state["extra"])
+
+    @property
+    def _has_ended(self) -> bool:
+        return self.shrinking is not None and self.shrinking.has_ended
+
+    def _has_reached_a_stop(self) -> bool:
+        best, budget = self.context.best, self.context.budget
+        return bool(best.key == UNBOUNDED or budget.is_on_target(best) or budget.exhausted(True))
 
     def _plan_start(self) -> int:
         """Set the course for the evaluations that are left, and return the first size."""
@@ -187,7 +201,7 @@ class SwarmSearch(MainSearch):
         return (self.shrinking or self.context.budget).progress()
 
     def _propose(self) -> Array:
-        if self.shrinking and self.shrinking.has_ended:
+        if self._has_ended:
             self._start_again()
         swarm = self.swarm
         if self._extra is not None:
@@ -287,6 +301,7 @@ class SwarmSearch(MainSearch):
 
     def _run_engine(self, count: int) -> None:
         engine = self.engine
+        engine.begin_iteration(self._progress())
         try:
             engine.run_iterations(count)
         finally:
@@ -296,7 +311,8 @@ class SwarmSearch(MainSearch):
         if self._has_moved or self._moving.rows.stop < len(self.swarm):
             engine.publish()
         else:
-            self._end_iteration()
+            with self.context.one_thread:
+                self._end_iteration()
 
     def _iteration_limits(self) -> list[int]:
         """Return how many iterations fit before each limit or check."""

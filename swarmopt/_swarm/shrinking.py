@@ -51,9 +51,9 @@ class Shrinking(Stateful):
         """Count an iteration, and return how many particles are to stay."""
         context, (first, last, _) = self._context, self._course
         self._spent += len(swarm)
-        self.has_ended = self.progress() == 1 or self._has_collapsed(swarm)
+        self.has_ended = (progress := self.progress()) == 1 or self._has_collapsed(swarm)
         workers = context.capacity if context.is_as_completed else 0
-        return max(round(last + (first - last) * (1 - self.progress()) ** 2), workers)
+        return max(round(last + (first - last) * (1 - progress) ** 2), workers)
 
     def _has_collapsed(self, swarm: Swarm) -> bool:
         """Return whether the better half of the personal bests are all as good as each other."""

@@ -280,6 +280,7 @@ def test_a_search_has_one_blas_thread_and_the_objective_all(policy, update, monk
             noting("user", lambda x: None),
         )
         pso.optimize(noting("user", bumpy), bounds=BOX, callback=lambda x: callback(x))
+        pso.optimize(noting("user", bumpy), bounds=BOX)  # Now the engine runs the iterations.
         callback(None)
     assert seen == {"search": {1}, "user": {2}}
 

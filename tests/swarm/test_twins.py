@@ -17,7 +17,15 @@ from swarmopt._swarm.engines.numba_engine import NumbaEngine
 from swarmopt.constraints import FeasibilityRules
 from swarmopt.constraints.functions import ConstraintFunction
 from swarmopt.initializers import Uniform
-from swarmopt.policies import CLPSO, FIPS, SPSO2011, InertiaWeight, LBest, VelocityAdaptation
+from swarmopt.policies import (
+    CLPSO,
+    FIPS,
+    SPSO2011,
+    AdaptiveSwarm,
+    InertiaWeight,
+    LBest,
+    VelocityAdaptation,
+)
 from swarmopt.schedules import Linear
 from swarmopt.topologies import AdaptiveRandom, Global, NearestNeighbors, Ring, VonNeumann, Wheel
 from swarmopt.topologies.nearest import nearest
@@ -101,6 +109,25 @@ def assert_all_ways_agree(pso, function, **problem):
 def test_every_particle_agrees(pso, function, bounds, maximize):
     x0 = np.full(len(bounds), 0.5)
     assert_all_ways_agree(pso, function, x0=x0, bounds=bounds, maximize=maximize)
+
+
+@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@given(
+    pso=st.builds(
+        PSO,
+        st.just(AdaptiveSwarm())
+        | st.builds(AdaptiveSwarm, **dict.fromkeys(vars(AdaptiveSwarm()), st.booleans())),
+        n_particles=st.none() | st.integers(1, 30),
+        maxfev=st.integers(100, 400),
+        target=st.sampled_from([None, None, 2.0]),
+        rng=st.integers(0, 2**32),
+    ),
+    function=st.sampled_from([smooth, terraced, holed]),
+    bounds=st.lists(st.sampled_from(SIDES), min_size=1, max_size=10),
+    more=st.sampled_from([{}, {"maximize": True}, {"constraints": lambda x: 1 - x[0]}]),
+)
+def test_the_adaptive_swarm_agrees(pso, function, bounds, more):
+    assert_all_ways_agree(pso, function, x0=np.full(len(bounds), 0.5), bounds=bounds, **more)
 
 
 @numba.njit

@@ -37,8 +37,13 @@ def make_engine(swarm: Swarm, case: Case, *, compiled: bool = False) -> NumpyEng
 
         return MpfrEngine(swarm, case)
     kind: type[NumpyEngine] = NumpyEngine
-    if (compiled or context.settings.backend == "numba") and _has_jit() and can_run("numba", case):
-        kind = _numba_engine(has_loop=can_run("compiled loop", case))
+    if (compiled or context.settings.backend == "numba") and _has_jit():
+        if can_run("numba", case):
+            kind = _numba_engine(has_loop=can_run("compiled loop", case))
+        elif can_run("adaptive numba", case):
+            from swarmopt._swarm.engines.adaptive_engine import AdaptiveEngine
+
+            kind = AdaptiveEngine
     return RankEngine(swarm, case, kind) if _is_split(case) else kind(swarm, case)
 
 

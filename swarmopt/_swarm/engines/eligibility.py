@@ -83,6 +83,15 @@ def _is_built_in(case: Case) -> bool:
     return case.is_main and velocity_rule(policy) is not None and is_plain
 
 
+def _is_adaptive(case: Case) -> bool:
+    parts, kind = case.parts, type(case.parts.policy)
+    return (
+        (kind.__module__, kind.__name__) == ("swarmopt.policies.adaptive", "AdaptiveSwarm")
+        and parts.topology == kind.topology
+        and parts.boundary == kind.boundary
+    )
+
+
 def _is_classic(case: Case) -> bool:
     return _is_built_in(case) and has_classic_step(case.parts.policy)
 
@@ -270,11 +279,15 @@ WHOLE_TOGETHER = Need(
     "None, or synchronous updates",
     lambda case: CONTINUOUS.holds(case) or SYNCHRONOUS.holds(case),
 )
+ADAPTIVE = Need("policy", "AdaptiveSwarm, with its own topology and boundary", _is_adaptive)
+MAIN = Need("policy", "alone", lambda case: case.is_main)
 KEYS_SUFFICE = Need("constraints", "None with CLPSO or NearestNeighbors", _needs_no_ranks)
 
 _PLAIN = (CLASSIC, CLIP, UNIFORM, ROOM_FOR_STARTS, SYNCHRONOUS, FLOATS, CONTINUOUS)
 TABLE: dict[str, tuple[Need, ...]] = {
     "numba": (COMPILED_RULE, COMPILED_WALLS, ONE_DRAWS, KNOWN_LINKS, FLOATS, LOCKSTEP),
+    "adaptive numba": (ADAPTIVE, SYNCHRONOUS, ONE_PAGE, NONE_FIXED),
+    "adaptive iterations": (ADAPTIVE, MAIN, SYNCHRONOUS),
     # Many iterations in one call. That also takes one of the next three ways to evaluate.
     "iterations": (BUILT_IN, KNOWN_TOPOLOGY, FLOATS, LOCKSTEP),
     "together": (SYNCHRONOUS, CLOSED, ONE_BATCH, NEVER_REPAIRS),

@@ -196,12 +196,13 @@ class NumpyEngine:
 
     def _can_iterate(self) -> bool:
         way = "singly" if self._is_asynchronous else "together"
-        return can_run(way, self._case) and can_run("iterations", self._case)
+        rows = ("iterations", "adaptive iterations")
+        return can_run(way, self._case) and any(can_run(row, self._case) for row in rows)
 
     def _iterate(self, count: int, trace: Array) -> None:
         """If ``trace`` has rows, note the best point and value of each iteration there.
 
-        The life cycle ends the last iteration.
+        The life cycle begins the first iteration, and ends the last.
         """
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
         take_turns = self._take_turns if self._is_asynchronous else self._take_turn_together
@@ -209,7 +210,7 @@ class NumpyEngine:
         for turn in range(count):
             if turn:
                 self._end_iteration()
-            if turn == 0 or self._is_scheduled:
+            if turn and self._is_scheduled:
                 self.begin_iteration(budget.progress())
             if not take_turns():
                 return
@@ -228,7 +229,8 @@ class NumpyEngine:
     def _take_turn_together(self) -> bool:
         """Move, evaluate and remember. Tell whether the iteration is complete."""
         swarm, best = self.swarm, self.context.best
-        self.move(swarm)
+        with self.context.one_thread:
+            self.move(swarm)
         if self.nudges:
             self.nudge(swarm)
         if (scores := self._scores(points := self._points())) is None:
