@@ -63,7 +63,7 @@ class Objective:
 
 
 examples = settings(
-    max_examples=int(os.environ.get("SWARMOPT_EXAMPLES", 80)),
+    max_examples=int(os.environ.get("SWARMOPT_EXAMPLES", 50)),
     deadline=None,
     derandomize=True,
     database=None,

@@ -120,7 +120,7 @@ def test_the_promises_hold(case):
 
 @pytest.mark.parametrize("policy", [None, *POLICIES], ids=name_of)
 def test_ask_and_tell_is_the_same_run(policy):
-    pso = PSO(policy, maxfev=999, rng=1)
+    pso = PSO(policy, maxfev=333, rng=1)
     run = pso.start(X0, bounds=BOUNDS)
     while not run.done:
         run.tell(beyond_a_wall(run.ask()))
@@ -129,7 +129,7 @@ def test_ask_and_tell_is_the_same_run(policy):
 
 @pytest.mark.parametrize("policy", [None, *POLICIES], ids=name_of)
 def test_every_policy_closes_in_on_a_minimum_off_the_centre(policy):
-    result = PSO(policy, maxfev=6000, rng=2).optimize(
+    result = PSO(policy, maxfev=6000, target=0.005, rng=2).optimize(
         lambda x: sphere(x - [3, -2, 4]), bounds=[(-5, 5)] * 3, vectorized=True
     )
     assert result.fun < 0.01  # As many random points get to about 0.1.

@@ -37,9 +37,9 @@ _MOST_INERTIA, _LEAST_PULL = 0.9, 0.25
 _COEFFICIENT_RATE = 0.7
 # A velocity keeps this share after a move that failed.
 _FADING = 0.6
-# The covariance learns at this rate for each move per variable. Its eigenvectors are costly, so it
-# is renewed only after that many moves per variable.
-_COVARIANCE_RATE, _RENEWAL, _MOST_VARIABLES = 0.025, 6, 200
+# The covariance learns at this rate for each particle per variable. Its eigenvectors cost the cube
+# of the number of variables, so they are renewed after this many moves per squared variable.
+_COVARIANCE_RATE, _RENEWAL, _MOST_VARIABLES = 0.025, 0.3, 200
 # The share of a difference's variance that comes from the Gaussian.
 _GAUSSIAN_SHARE = 0.5
 # s is this line over the success rate, so it is 1 where a sixth of the moves succeed.
@@ -196,7 +196,7 @@ class AdaptiveSwarm:
         state.results = []
         # Of the moves along the variables, of those along the principal axes, and of all.
         state.success_rates = [_SUCCESS_RATE] * 3
-        state.axes, state.moves_since_axes = None, size
+        state.axes, state.moves_since_axes = None, dim * dim
         if self.principal_axes and 1 < dim <= _MOST_VARIABLES:
             state.covariance = np.eye(dim)
             self._learn_axes(swarm)
@@ -239,8 +239,7 @@ class AdaptiveSwarm:
             rate + _SUCCESS_RATE * (wins - tries * rate) / max(tries, 1)
             for rate, (tries, wins) in zip(state.success_rates, tallies, strict=True)
         ]
-        state.moves_since_axes += count
-        if state.axes is not None and state.moves_since_axes >= _RENEWAL * swarm.space.dim:
+        if state.axes is not None:
             self._learn_axes(swarm)
 
     def _draws(self, swarm: Swarm) -> tuple[Array, Array]:
@@ -297,8 +296,9 @@ class AdaptiveSwarm:
         moves, velocities = state.moves.take(swarm.ids, 0), steps * is_kept
         if len(turned := moves[:, 3].nonzero()[0]):
             along_axes = steps.take(turned, 0) / widths @ state.axes
-            factor = self._stretch(swarm) * math.sqrt(_GAUSSIAN_SHARE * self.gaussian)
-            deviations = factor * state.deviations * moves.take(turned, 0)[:, 1:2]
+            # A difference of two points has twice their variance.
+            variance = 2 * _GAUSSIAN_SHARE * self.gaussian * state.scale * self._stretch(swarm) ** 2
+            deviations = np.sqrt(variance * state.variances) * moves.take(turned, 0)[:, 1:2]
             along_axes += deviations * swarm.rng.standard_normal(along_axes.shape)
             velocities[turned] = along_axes * is_kept.take(turned, 0) @ state.axes.T * widths
         return np.asarray(velocities)
@@ -314,12 +314,14 @@ class AdaptiveSwarm:
         state, (size, dim) = swarm.state, swarm.positions.shape
         offsets = swarm.best_positions / swarm.space.widths
         offsets -= np.add.reduce(offsets) / size
-        covariance = offsets.T @ offsets
-        if 1e-280 < (trace := covariance.trace()) < 1e280:
-            rate = min(_COVARIANCE_RATE * state.moves_since_axes / dim, 1.0)
-            state.covariance += rate * (covariance * (dim / trace) - state.covariance)
-        variances, state.axes = np.linalg.eigh(state.covariance)
-        variances = np.maximum(variances, 1e-14)  # Below that they are rounding errors.
-        scale = ((offsets @ state.axes) ** 2 / variances).sum() / offsets.size
-        # A difference of two points has twice their variance.
-        state.deviations, state.moves_since_axes = np.sqrt(2 * scale * variances), 0
+        if 1e-280 < (trace := np.vdot(offsets, offsets)) < 1e280:
+            rate = min(_COVARIANCE_RATE * size / dim, 1.0)
+            state.covariance *= 1 - rate
+            state.covariance += offsets.T.dot(offsets * (rate * dim / trace))
+        state.moves_since_axes += size
+        if state.moves_since_axes >= _RENEWAL * dim * dim:
+            variances, state.axes = np.linalg.eigh(state.covariance)
+            state.variances = np.maximum(variances, 1e-14)  # Below that they are rounding errors.
+            state.moves_since_axes = 0
+        along_axes = offsets.dot(state.axes)
+        state.scale = float(np.vdot(along_axes, along_axes / state.variances)) / offsets.size

@@ -117,10 +117,8 @@ def plan(facts: Facts) -> Portfolio:
     # Descents from other places get most of the budget where they alone can solve a problem.
     if facts.reals and not (facts.noisy or is_large):
         share = 4.0 if facts.constrained or decades else 0.25
-        parts["multistart"] = (
-            Restarts(refine or LocalRefinement(step=0.3), logarithmic=on_logs),
-            share,
-        )
+        fresh = refine or LocalRefinement(step=0.3)
+        parts["multistart"] = Restarts(fresh, logarithmic=on_logs), share
         if facts.integers:
             parts["basin_hopping"] = Restarts(LocalRefinement(step=0.05), redraw=3), share
         if facts.constrained or facts.boxed_decades:

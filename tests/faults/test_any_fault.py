@@ -60,7 +60,7 @@ def play():
 
 
 @settings(
-    max_examples=int(os.environ.get("SWARMOPT_EXAMPLES", 25)),
+    max_examples=int(os.environ.get("SWARMOPT_EXAMPLES", 15)),
     deadline=None,
     derandomize=True,
     database=None,

@@ -1,6 +1,7 @@
 """Auto on wild scales, and on objectives of few digits."""
 
 import copy
+import itertools
 
 import numpy as np
 import pytest
@@ -90,11 +91,11 @@ def test_a_guess_of_the_wrong_sign_or_size_does_no_harm():
     assert result.x == pytest.approx([3, -2], abs=1e-6)
 
 
-def test_a_descent_from_the_guess_keeps_its_favor_in_a_copy_of_the_run():
+def test_a_descent_from_the_guess_keeps_its_priority_in_a_copy_of_the_run():
     def calls_by_part(renew):
-        run = PSO(maxfev=600, tol=0, rng=0).start([3.0, 0.2])
+        run, turns = PSO(maxfev=600, tol=0, rng=0).start([3.0, 0.2]), itertools.count()
         while not run.done:
-            run = renew(run)
+            run = renew(run) if next(turns) % 10 == 0 else run
             run.tell(rosen(run.ask().T))
         return run.result.nfev_by_part
 

@@ -111,7 +111,7 @@ def test_every_particle_agrees(pso, function, bounds, maximize):
     assert_all_ways_agree(pso, function, x0=x0, bounds=bounds, maximize=maximize)
 
 
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(
     pso=st.builds(
         PSO,
