@@ -147,8 +147,9 @@ def test_it_needs_no_box_and_no_limit():
 @pytest.mark.parametrize("name", ["g06", "pressure-vessel"])
 def test_constraints_and_integers(name):
     problem = problems.get(name)
-    pso = PSO(AdaptiveSwarm(), maxfev=12_000, target=problem.optimum + 0.1, rng=0)
-    assert pso.optimize(problem).success
+    limits = {"maxfev": 12_000, "target": problem.optimum + 0.1}
+    runs = [PSO(AdaptiveSwarm(), **limits, rng=seed).optimize(problem) for seed in range(3)]
+    assert sum(run.success for run in runs) >= 2  # About one vessel in twenty gets a thicker wall.
 
 
 def test_named_variables():

@@ -119,6 +119,7 @@ def test_every_particle_agrees(pso, function, bounds, maximize):
         | st.builds(AdaptiveSwarm, **dict.fromkeys(vars(AdaptiveSwarm()), st.booleans())),
         n_particles=st.none() | st.integers(1, 30),
         maxfev=st.integers(100, 400),
+        maxiter=st.sampled_from([None, None, 12]),
         target=st.sampled_from([None, None, 2.0]),
         rng=st.integers(0, 2**32),
     ),

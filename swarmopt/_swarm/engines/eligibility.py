@@ -287,7 +287,8 @@ _PLAIN = (CLASSIC, CLIP, UNIFORM, ROOM_FOR_STARTS, SYNCHRONOUS, FLOATS, CONTINUO
 TABLE: dict[str, tuple[Need, ...]] = {
     "numba": (COMPILED_RULE, COMPILED_WALLS, ONE_DRAWS, KNOWN_LINKS, FLOATS, LOCKSTEP),
     "adaptive numba": (ADAPTIVE, SYNCHRONOUS, ONE_PAGE, NONE_FIXED),
-    "adaptive iterations": (ADAPTIVE, MAIN, SYNCHRONOUS),
+    # An engine counts an iteration before its end, which would move a course that follows maxiter.
+    "adaptive iterations": (ADAPTIVE, MAIN, SYNCHRONOUS, _setting("maxiter", None)),
     # Many iterations in one call. That also takes one of the next three ways to evaluate.
     "iterations": (BUILT_IN, KNOWN_TOPOLOGY, FLOATS, LOCKSTEP),
     "together": (SYNCHRONOUS, CLOSED, ONE_BATCH, NEVER_REPAIRS),
