@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +21,7 @@ from swarmopt.boundaries import ActualStep
 from swarmopt.protocols import Array, rowwise
 
 # The first size grows with the root of a start's length, which has a limit per variable.
-_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _SMALLEST_SIZE = 0.65, 400, 5
-# A swarm that shrank further would find no more, and would take many more iterations.
-_SHRINKAGE = 14
+_SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.7, 400, 5
 _LONGEST_START = 4000
 # The share of the swarm that may lead, at the start and at the end. It falls as in jSO.
 _LEADING_SHARE = (0.3, 0.2)
@@ -38,26 +35,14 @@ _COEFFICIENT_RATE = 0.7
 # A velocity keeps this share after a move that failed.
 _FADING = 0.6
 # The covariance learns at this rate for each particle per variable. Its eigenvectors cost the cube
-# of the number of variables, so they are renewed after this many moves per squared variable.
-_COVARIANCE_RATE, _RENEWAL, _MOST_VARIABLES = 0.025, 0.3, 200
+# of the number of variables, so they are renewed six times in as many iterations.
+_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.025, 6, 200
 # The share of a difference's variance that comes from the Gaussian.
 _GAUSSIAN_SHARE = 0.5
 # s is this line over the success rate, so it is 1 where a sixth of the moves succeed.
 _LEAST_STRETCH, _STRETCH_PER_SUCCESS = 0.5, 3.0
 # The success rates begin at a fifth and learn at that rate. Each kind of axes keeps some chance.
 _SUCCESS_RATE, _LEAST_CHANCE = 0.2, 0.1
-
-
-class _Rates(NamedTuple):
-    """What all the moves of an iteration share."""
-
-    chance_to_turn: float
-    stretch: float
-    turned_stretch: float
-    spread: float
-    least_pull: float
-    most_inertia: float
-    averaging: bool
 
 
 @dataclass(frozen=True)
@@ -175,8 +160,7 @@ class AdaptiveSwarm:
         longest = _LONGEST_START * dim
         length = longest if evaluations == math.inf else evaluations / -(-evaluations // longest)
         first = _SIZE_PER_ROOT_OF_EVALUATIONS * math.sqrt(length)
-        first = min(max(first, _SMALLEST_SIZE), _LARGEST_SIZE)
-        last = max(first / _SHRINKAGE, _SMALLEST_SIZE)
+        first, last = min(max(first, _LAST_SIZE), _LARGEST_SIZE), float(_LAST_SIZE)
         if not self.shrinking:
             first = last = (first + 2 * last) / 3
         return Course(round(first), round(last), length)
@@ -195,23 +179,24 @@ class AdaptiveSwarm:
         state.moves = np.zeros((size, 5))
         state.results = []
         # Of the moves along the variables, of those along the principal axes, and of all.
-        state.success_rates = [_SUCCESS_RATE] * 3
-        state.axes, state.moves_since_axes = None, dim * dim
+        state.success_rates = np.full(3, _SUCCESS_RATE)
+        state.axes = None
         if self.principal_axes and 1 < dim <= _MOST_VARIABLES:
-            state.covariance = np.eye(dim)
+            state.covariance, state.axes, state.variances = np.eye(dim), np.eye(dim), np.ones(dim)
             self._learn_axes(swarm)
 
     @rowwise
     def update(self, swarm: Swarm) -> Array:
         """Put the particles back on their personal bests, and return their new velocities."""
         swarm.positions[...] = swarm.best_positions
-        return self._kept(swarm, *self._steps(swarm, *self._draws(swarm), self._rates(swarm)))
+        moves, draws = self._draw(swarm)
+        return self._kept(swarm, moves, *self._steps(swarm, moves, draws))
 
     def after_move(self, swarm: Swarm, scores: Scores, improved: Array) -> None:
         """Note how the particles fared, while their old bests are still there."""
         state, ids = swarm.state, swarm.ids
         steps = swarm.positions - swarm.best_positions
-        faded = _FADING * state.inertias.take(ids, 0)
+        faded = self._fading * state.inertias.take(ids, 0)
         state.inertias[ids] = np.where(improved[:, None], steps, faded)
         # A gain counts the bests that were passed, so that no unit or scale of the values matters.
         values = np.sort(swarm.whole.best_values)
@@ -225,81 +210,84 @@ class AdaptiveSwarm:
         """Learn from the iteration's moves."""
         state = swarm.state
         results, state.results = np.concatenate(state.results), []
-        is_turned, gains = results[:, 3], results[:, 4]
-        if self.learning and (total := sum(gains.tolist())):
+        coefficients, is_turned, gains = results[:, :3], results[:, 3], results[:, 4]
+        if self.learning and (total := np.add.reduce(gains)):
             # Small F and R succeed often but gain little, so theirs is Lehmer's mean, E(x²)/E(x).
-            w, f, r, *_ = gains.dot(results).tolist()
-            _, ff, rr, *_ = gains.dot(results * results).tolist()
+            means, squares = gains @ coefficients, gains @ coefficients**2
+            means[0] /= total
+            means[1:] = squares[1:] / np.maximum(means[1:], 1e-300)
             oldest = state.memory[swarm.iteration % _REMEMBERED]
-            oldest += _COEFFICIENT_RATE * ((w / total, ff / f, rr / max(r, 1e-300)) - oldest)
-        count, successes = len(gains), len(gains.nonzero()[0])
+            oldest += _COEFFICIENT_RATE * (means - oldest)
         tried, won = len(is_turned.nonzero()[0]), len((is_turned * gains).nonzero()[0])
-        tallies = (count - tried, successes - won), (tried, won), (count, successes)
-        state.success_rates = [
-            rate + _SUCCESS_RATE * (wins - tries * rate) / max(tries, 1)
-            for rate, (tries, wins) in zip(state.success_rates, tallies, strict=True)
-        ]
+        count, successes = len(gains), len(gains.nonzero()[0])
+        for kind, (tries, wins) in enumerate(
+            [(count - tried, successes - won), (tried, won), (count, successes)]
+        ):
+            rate = state.success_rates.item(kind)
+            state.success_rates[kind] = rate + _SUCCESS_RATE * (
+                (wins - tries * rate) / max(tries, 1)
+            )
         if state.axes is not None:
             self._learn_axes(swarm)
 
-    def _draws(self, swarm: Swarm) -> tuple[Array, Array]:
-        """Return each particle's uniform and normal numbers."""
-        count, dim = swarm.positions.shape
-        return swarm.rng.random((count, 5 + dim)), swarm.rng.standard_normal((count, 4))
+    def _draw(self, swarm: Swarm) -> tuple[Array, tuple[Array, Array]]:
+        """Return the moves; uniform numbers for each axis, and for the sure axis, a and b."""
+        moves = swarm.state.moves[swarm.ids] = self._draw_moves(swarm)
+        chances = swarm.rng.random(swarm.positions.shape, dtype=np.float32)
+        return moves, (chances, swarm.rng.random((3, len(moves))))
 
-    def _stretch(self, swarm: Swarm) -> float:
-        rate: float = swarm.state.success_rates[2]
+    def _draw_moves(self, swarm: Swarm) -> Array:
+        """Draw w and R normally, F from the upper part of a Cauchy law, and the kind of axes."""
+        state, count = swarm.state, len(swarm)
+        slots, cauchy, coins = swarm.rng.random((3, count))
+        moves = np.zeros((count, 5))
+        moves[:, :3] = state.memory.take((slots * _REMEMBERED).astype(np.intp), 0)
+        moves[:, 0:3:2] += _SPREAD * swarm.rng.standard_normal((count, 2))
+        lowest = np.arctan((_LEAST_PULL - moves[:, 1]) / _SPREAD)
+        moves[:, 1] += _SPREAD * np.tan(lowest + (math.pi / 2 - lowest) * cauchy)
+        if state.axes is not None:
+            plain, turned = (rate * rate + 1e-12 for rate in state.success_rates.tolist()[:2])
+            chance = turned / (plain + turned)
+            moves[:, 3] = coins < min(max(chance, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
+        most = (_MOST_INERTIA * self.inertia, 1, 1, 1, 0)
+        return np.asarray(np.minimum(np.maximum(moves, 0), most))
+
+    def _success_factor(self, swarm: Swarm) -> float:
+        """Return s."""
+        rate: float = swarm.state.success_rates.item(2)
         return _LEAST_STRETCH + _STRETCH_PER_SUCCESS * rate if self.success_rule else 1.0
 
-    def _rates(self, swarm: Swarm) -> _Rates:
-        plain, turned = (rate * rate + 1e-12 for rate in swarm.state.success_rates[:2])
-        chance, s = turned / (plain + turned), self._stretch(swarm)
-        return _Rates(
-            min(max(chance, _LEAST_CHANCE), 1 - _LEAST_CHANCE) * (swarm.state.axes is not None),
-            max(s, 1.0),
-            s * math.sqrt(1 - _GAUSSIAN_SHARE * self.gaussian),
-            _SPREAD,
-            _LEAST_PULL,
-            _MOST_INERTIA * self.inertia,
-            bool(self.averaging),
-        )
+    def _stretches(self, swarm: Swarm) -> tuple[float, float]:
+        """Return the factor on ``a - b`` along the variables, and along the principal axes."""
+        s = self._success_factor(swarm)
+        return max(s, 1.0), s * math.sqrt(1 - _GAUSSIAN_SHARE * self.gaussian)
 
-    def _steps(
-        self, swarm: Swarm, uniform: Array, normal: Array, rates: _Rates
-    ) -> tuple[Array, Array]:
-        """Choose each particle's move. Return its whole step, and the axes that are to keep it."""
-        state, whole, (count, dim) = swarm.state, swarm.whole, swarm.positions.shape
-        pool = np.concatenate([whole.best_positions, state.archive])
-        counts = np.array([_REMEMBERED, 1, len(whole), len(pool) - 1, dim])
-        slots, _, a, b, axis = (uniform[:, :5] * counts).astype(np.intp).T
-        moves = np.zeros((count, 5))
-        normal[:, 1] /= normal[:, 3]  # So F follows a Cauchy law, which is folded at its least.
-        moves[:, :3] = state.memory.take(slots, 0) + rates.spread * normal[:, :3]
-        moves[:, 1] = rates.least_pull + abs(moves[:, 1] - rates.least_pull)
-        moves[:, 3] = is_turned = uniform[:, 1] < rates.chance_to_turn
-        moves = np.minimum(np.maximum(moves, 0.0), (rates.most_inertia, 1.0, 1.0, 1.0, 0.0))
-        state.moves[swarm.ids] = moves
-        is_kept = uniform[:, 5:] < moves[:, 2:3]
+    def _steps(self, swarm: Swarm, moves: Array, draws: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Return the whole steps, and which axes are to keep them."""
+        whole, (count, dim), (chances, picks) = swarm.whole, swarm.positions.shape, draws
+        w, f, r, is_turned = moves[:, 0:1], moves[:, 1:2], moves[:, 2:3], moves[:, 3] > 0
+        pool = np.concatenate([whole.best_positions, swarm.state.archive])
+        axis, a, b = (picks * np.array([[dim], [len(whole)], [len(pool) - 1]])).astype(np.intp)
+        is_kept = chances < r
         is_kept[np.arange(count), axis] = True
-
-        leaders = whole.leaders.copy()
-        if rates.averaging:
+        leaders, (plain, turned) = whole.leaders.copy(), self._stretches(swarm)
+        if self.averaging:
             leaders[swarm.rows][is_turned] = np.add.reduce(leaders) / len(leaders)
         differences = swarm.shortest(pool.take(a, 0) - pool.take((a + 1 + b) % len(pool), 0))
-        differences *= np.where(is_turned, rates.turned_stretch, rates.stretch)[:, None]
+        differences *= np.where(is_turned, turned, plain)[:, None]
         pulls = swarm.shortest(leaders[swarm.rows] - swarm.positions) + differences
-        return moves[:, :1] * state.inertias.take(swarm.ids, 0) + moves[:, 1:2] * pulls, is_kept
+        return w * swarm.state.inertias.take(swarm.ids, 0) + f * pulls, is_kept
 
-    def _kept(self, swarm: Swarm, steps: Array, is_kept: Array) -> Array:
+    def _kept(self, swarm: Swarm, moves: Array, steps: Array, is_kept: Array) -> Array:
         """Return what is kept of the steps. Along the principal axes they gain the Gaussian."""
-        state, widths = swarm.state, swarm.space.widths
-        moves, velocities = state.moves.take(swarm.ids, 0), steps * is_kept
+        state, widths, velocities = swarm.state, swarm.space.widths, steps * is_kept
         if len(turned := moves[:, 3].nonzero()[0]):
             along_axes = steps.take(turned, 0) / widths @ state.axes
             # A difference of two points has twice their variance.
-            variance = 2 * _GAUSSIAN_SHARE * self.gaussian * state.scale * self._stretch(swarm) ** 2
-            deviations = np.sqrt(variance * state.variances) * moves.take(turned, 0)[:, 1:2]
-            along_axes += deviations * swarm.rng.standard_normal(along_axes.shape)
+            variances = 2 * _GAUSSIAN_SHARE * self.gaussian * state.scale * state.variances
+            deviations = self._success_factor(swarm) * np.sqrt(variances)
+            f = moves.take(turned, 0)[:, 1:2]
+            along_axes += f * deviations * swarm.rng.standard_normal(along_axes.shape)
             velocities[turned] = along_axes * is_kept.take(turned, 0) @ state.axes.T * widths
         return np.asarray(velocities)
 
@@ -314,14 +302,11 @@ class AdaptiveSwarm:
         state, (size, dim) = swarm.state, swarm.positions.shape
         offsets = swarm.best_positions / swarm.space.widths
         offsets -= np.add.reduce(offsets) / size
-        if 1e-280 < (trace := np.vdot(offsets, offsets)) < 1e280:
+        covariance = offsets.T @ offsets
+        if 1e-280 < (trace := covariance.trace()) < 1e280:
             rate = min(_COVARIANCE_RATE * size / dim, 1.0)
-            state.covariance *= 1 - rate
-            state.covariance += offsets.T.dot(offsets * (rate * dim / trace))
-        state.moves_since_axes += size
-        if state.moves_since_axes >= _RENEWAL * dim * dim:
+            state.covariance += rate * (covariance * (dim / trace) - state.covariance)
+        if swarm.iteration % max(1, dim // _RENEWALS) == 0:
             variances, state.axes = np.linalg.eigh(state.covariance)
             state.variances = np.maximum(variances, 1e-14)  # Below that they are rounding errors.
-            state.moves_since_axes = 0
-        along_axes = offsets.dot(state.axes)
-        state.scale = float(np.vdot(along_axes, along_axes / state.variances)) / offsets.size
+        state.scale = ((offsets @ state.axes) ** 2 @ (1 / state.variances)).sum() / offsets.size

@@ -120,7 +120,7 @@ def plan(facts: Facts) -> Portfolio:
         fresh = refine or LocalRefinement(step=0.3)
         parts["multistart"] = Restarts(fresh, logarithmic=on_logs), share
         if facts.integers:
-            parts["basin_hopping"] = Restarts(LocalRefinement(step=0.05), redraw=3), share
+            parts["basin_hopping"] = Restarts(LocalRefinement(step=0.05), redraw=3), max(share, 0.5)
         if facts.constrained or facts.boxed_decades:
             varied = LocalRefinement(step=0.05, varies_start=True)
             share = min(max(share, dim / 2), 10.0)  # More variables have more variations to try.

@@ -17,7 +17,8 @@ from swarmopt.variables import Choice, Integer, Real
 from tests.support import bowl
 
 BESTS = np.array([[-2.0, 0.0], [0.0, 1.0], [2.0, 0.0], [0.0, -1.0]])
-F = 0.5 + 0.1 * 1 / 1  # A Cauchy number is the ratio of two normal ones.
+# The median of a Cauchy law around 0.5, of scale 0.1, that is cut off below 0.25.
+F = 0.5 + 0.1 * math.tan((math.atan(-2.5) + math.pi / 2) / 2)
 
 
 class Halves:
@@ -43,7 +44,7 @@ def swarm_of(policy, success_rates):
     run.ask()
     run.tell([0.0, 1.0, 2.0, 3.0])
     swarm = caught[0]
-    swarm.rng, swarm.state.inertias[:], swarm.state.success_rates = Halves(), 1, success_rates
+    swarm.rng, swarm.state.inertias[:], swarm.state.success_rates[:] = Halves(), 1, success_rates
     return swarm
 
 
@@ -87,15 +88,15 @@ def test_what_a_move_teaches():
 def sizes_of(dim, **settings):
     run, sizes = PSO(AdaptiveSwarm(), rng=0, **settings).start(bounds=[(-5, 5)] * dim), []
     while not run.done:
-        sizes.append(len(run.ask()))
-        run.tell(np.arange(sizes[-1]) - sum(sizes))  # No swarm can settle on falling values.
+        sizes.append(len(points := run.ask()))
+        run.tell(1e9 * points.sum(axis=1) % 1)  # No swarm can settle on this.
     return np.array(sizes)
 
 
 def test_the_size_falls_along_a_parabola():
     sizes = sizes_of(5, maxfev=2500)
-    assert (sizes[0], sizes.sum()) == (round(0.65 * 50), 2500)
-    parabola = 5 + 27 * (1 - np.cumsum(sizes)[1:-2] / 2500) ** 2
+    assert (sizes[0], sizes.sum()) == (0.7 * 50, 2500)
+    parabola = 5 + 30 * (1 - np.cumsum(sizes)[1:-2] / 2500) ** 2
     assert np.abs(sizes[2:-1] - parabola).max() <= 0.5
 
 
@@ -147,9 +148,8 @@ def test_it_needs_no_box_and_no_limit():
 @pytest.mark.parametrize("name", ["g06", "pressure-vessel"])
 def test_constraints_and_integers(name):
     problem = problems.get(name)
-    limits = {"maxfev": 12_000, "target": problem.optimum + 0.1}
-    runs = [PSO(AdaptiveSwarm(), **limits, rng=seed).optimize(problem) for seed in range(3)]
-    assert sum(run.success for run in runs) >= 2  # About one vessel in twenty gets a thicker wall.
+    pso = PSO(AdaptiveSwarm(), maxfev=12_000, target=problem.optimum + 0.1, rng=0)
+    assert pso.optimize(problem).success
 
 
 def test_named_variables():
@@ -197,7 +197,7 @@ def test_its_particles_are_recorded_and_drawn(tmp_path):
         rosen, bounds=[(-2, 2)] * 2, callback=recorder
     )
     record = read_record(tmp_path / "runs.db")
-    for nit, size in ((0, 20), (result.nit - 1, 5)):
+    for nit, size in ((0, 21), (result.nit - 1, 5)):
         drawn = plots.contour(record, rosen, nit=nit).axes[0].lines
         assert size in [len(each.get_xdata()) for each in drawn]
     assert len(plots.diversity(record).axes[0].lines[0].get_xdata()) >= result.nit

@@ -8,7 +8,6 @@ from swarmopt._core.scores import Scores
 from swarmopt._core.swarm import Swarm
 from swarmopt._swarm.engines.kernels import adaptive
 from swarmopt._swarm.engines.numpy_engine import NumpyEngine
-from swarmopt.protocols import Array
 
 
 class AdaptiveEngine(NumpyEngine):
@@ -17,10 +16,13 @@ class AdaptiveEngine(NumpyEngine):
     def move(self, particles: Swarm) -> None:
         """Give the particles their new velocities, and step them from their personal bests."""
         swarm, policy, bests = self.swarm, self.parts.policy, self.swarm.best_positions
-        shared = self._arrays(), policy._draws(swarm), policy._rates(swarm)
-        steps, is_kept = adaptive.set_out(bests, swarm.leader_indices, swarm.ids, *shared)
+        moves, draws = policy._draw(swarm)
+        steps, is_kept = adaptive.steps(
+            bests, swarm.leader_indices, swarm.ids, (swarm.state.inertias, swarm.state.archive),
+            moves, draws, policy._stretches(swarm), bool(policy.averaging),
+        )  # fmt: skip
         with np.errstate(all="ignore"):
-            swarm.velocities[...] = policy._kept(swarm, steps, is_kept)
+            swarm.velocities[...] = policy._kept(swarm, moves, steps, is_kept)
         adaptive.step_halfway(swarm.positions, swarm.velocities, bests, *swarm.space.walls)
 
     def remember(self, particles: Swarm, scores: Scores) -> None:
@@ -28,15 +30,11 @@ class AdaptiveEngine(NumpyEngine):
         if scores.violations is not None:
             super().remember(particles, scores)
             return
-        swarm, policy = self.swarm, self.parts.policy
+        swarm, state, policy = self.swarm, self.swarm.state, self.parts.policy
         swarm.values[...] = scores.values
         results, archive, successes = adaptive.remember(
             swarm.positions, swarm.best_positions, swarm.values, swarm.best_values, swarm.ids,
-            self._arrays(), policy._fading,
+            (state.inertias, state.archive), state.moves, policy._fading,
         )  # fmt: skip
         swarm.successes += successes
         policy._note(swarm, results, archive)
-
-    def _arrays(self) -> tuple[Array, ...]:
-        state = self.swarm.state
-        return state.memory, state.moves, state.inertias, state.archive

@@ -7,43 +7,40 @@ from typing import Any
 
 import numpy as np
 
-from swarmopt._swarm.engines.kernels.native import helper, kernel
+from swarmopt._swarm.engines.kernels.native import kernel
 
 
 @kernel
-def set_out(p: Any, leaders: Any, ids: Any, state: Any, draws: Any, rates: Any) -> Any:
+def steps(
+    p: Any,
+    leaders: Any,
+    ids: Any,
+    state: Any,
+    moves: Any,
+    draws: Any,
+    stretches: Any,
+    averages: bool,
+) -> Any:
     """The twin of ``AdaptiveSwarm._steps``."""
-    (count, dim), (memory, moves, inertias, archive), (uniform, normal) = p.shape, state, draws
-    steps, is_kept, mean = np.empty_like(p), np.empty(p.shape, np.bool_), p[leaders[0]].copy()
+    (count, dim), (inertias, archive), (chances, picks) = p.shape, state, draws
+    whole, is_kept, mean = np.empty_like(p), np.empty(p.shape, np.bool_), p[leaders[0]].copy()
     for row in range(1, count):
         for j in range(dim):
             mean[j] += p[leaders[row], j]
     mean /= count
     pool = count + len(archive)
     for row in range(count):
-        own, move = uniform[row], moves[ids[row]]
-        _choose_move(move, memory[int(own[0] * len(memory))], normal[row], own[1], rates)
-        w, f, r, is_turned = move[0], move[1], move[2], move[3] > 0
-        first = int(own[2] * count)
-        second = (first + 1 + int(own[3] * (pool - 1))) % pool
+        w, f, r, is_turned = moves[row, 0], moves[row, 1], moves[row, 2], moves[row, 3] > 0
+        first = int(picks[1, row] * count)
+        second = (first + 1 + int(picks[2, row] * (pool - 1))) % pool
         a, b = p[first], p[second] if second < count else archive[second - count]
-        g = mean if is_turned and rates.averaging else p[leaders[row]]
-        stretch = rates.turned_stretch if is_turned else rates.stretch
+        g = mean if is_turned and averages else p[leaders[row]]
         for j in range(dim):
-            pull = (g[j] - p[row, j]) + stretch * (a[j] - b[j])
-            steps[row, j] = w * inertias[ids[row], j] + f * pull
-            is_kept[row, j] = own[5 + j] < r
-        is_kept[row, int(own[4] * dim)] = True
-    return steps, is_kept
-
-
-@helper
-def _choose_move(move: Any, remembered: Any, normal: Any, coin: float, rates: Any) -> None:
-    f = remembered[1] + rates.spread * (normal[1] / normal[3])
-    move[0] = min(max(remembered[0] + rates.spread * normal[0], 0.0), rates.most_inertia)
-    move[1] = min(rates.least_pull + abs(f - rates.least_pull), 1.0)
-    move[2] = min(max(remembered[2] + rates.spread * normal[2], 0.0), 1.0)
-    move[3], move[4] = coin < rates.chance_to_turn, 0.0
+            pull = (g[j] - p[row, j]) + stretches[int(is_turned)] * (a[j] - b[j])
+            whole[row, j] = w * inertias[ids[row], j] + f * pull
+            is_kept[row, j] = chances[row, j] < r
+        is_kept[row, int(picks[0, row] * dim)] = True
+    return whole, is_kept
 
 
 @kernel
@@ -61,13 +58,13 @@ def step_halfway(x: Any, v: Any, p: Any, lower: Any, upper: Any) -> None:
 
 @kernel
 def remember(
-    x: Any, p: Any, values: Any, best_values: Any, ids: Any, state: Any, fading: float
+    x: Any, p: Any, values: Any, best_values: Any, ids: Any, state: Any, moves: Any, fading: float
 ) -> Any:
     """The twin of ``after_move`` and of keeping the bests.
 
     Return the moves with their gains, the archive with the replaced bests, and the successes.
     """
-    (count, dim), (_, moves, inertias, archive) = p.shape, state
+    (count, dim), (inertias, archive) = p.shape, state
     results, ranked = np.empty((count, moves.shape[1])), np.sort(best_values)
     grown, size, successes = np.empty((len(archive) + count, dim)), len(archive), 0
     grown.ravel()[: archive.size] = archive.ravel()
