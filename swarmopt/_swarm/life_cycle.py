@@ -16,7 +16,7 @@ from swarmopt._core.state import keys
 from swarmopt._core.swarm import Swarm
 from swarmopt._run.observers import Snapshot
 from swarmopt._run.search import MainSearch, SearchSpace
-from swarmopt._run.stopping import DEFAULT_TOL, UNBOUNDED, UNLIMITED, Stall
+from swarmopt._run.stopping import DEFAULT_TOL, UNLIMITED, Stall
 from swarmopt._swarm.engines import choice
 from swarmopt._swarm.engines.eligibility import Case, can_run
 from swarmopt._swarm.extra_evaluations import ExtraEvaluations
@@ -91,13 +91,7 @@ class SwarmSearch(MainSearch):
         if count <= 0:
             return False
         started, nit = time.monotonic(), budget.nit
-        if self.shrinking:  # Its size, and so its engine, may change after any iteration.
-            for _ in range(count):
-                self._run_engine(1)
-                if self._has_moved or self._has_ended or self._has_reached_a_stop():
-                    break
-        else:
-            self._run_engine(count)
+        self._run_engine(count)
         self._stride = self._next_stride(budget.nit - nit, time.monotonic() - started)
         return True
 
@@ -147,10 +141,6 @@ class SwarmSearch(MainSearch):
     def _has_ended(self) -> bool:
         return self.shrinking is not None and self.shrinking.has_ended
 
-    def _has_reached_a_stop(self) -> bool:
-        best, budget = self.context.best, self.context.budget
-        return bool(best.key == UNBOUNDED or budget.is_on_target(best) or budget.exhausted(True))
-
     def _plan_start(self) -> int:
         """Set the course for the evaluations that are left, and return the first size."""
         budget, space = self.context.budget, self._case.space
@@ -189,7 +179,8 @@ class SwarmSearch(MainSearch):
 
     def _shrink(self, size: int) -> None:
         """Let the worst particles leave, and link the others anew."""
-        swarm = self.swarm
+        if size >= len(swarm := self.swarm):
+            return
         swarm.keep(np.sort(swarm.ranks.argsort(kind="stable")[:size]))
         self.parts = self.parts.resized(size)
         self._case = self._case._replace(parts=self.parts)
@@ -198,7 +189,7 @@ class SwarmSearch(MainSearch):
             initialize(swarm)
 
     def _progress(self) -> float:
-        return (self.shrinking or self.context.budget).progress()
+        return self.shrinking.progress if self.shrinking else self.context.budget.progress()
 
     def _propose(self) -> Array:
         if self._has_ended:
@@ -270,31 +261,32 @@ class SwarmSearch(MainSearch):
         self.stall.spread = scores.spread() or math.inf
         self._has_started = True
         # The policy sees leaders that the other parts, once ready, have chosen.
-        initialize_policy = protocols.method(self.parts.policy, "initialize")
-        for initialize in self._hooks("initialize")[: -1 if initialize_policy else None]:
+        for initialize in self._hooks("initialize"):
             initialize(self.swarm)
         self.engine.rank()
         self.engine.publish()
-        if initialize_policy:
+        if initialize_policy := protocols.method(self.parts.policy, "initialize"):
             initialize_policy(self.swarm)
         # An iteration takes about as long as the start did.
         self._stride = self._next_stride(1, time.monotonic() - self._placed_at)
 
     def _end_iteration(self) -> None:
-        if self.shrinking and (size := self.shrinking.next_size(self.swarm)) < len(self.swarm):
-            self._shrink(size)
+        is_due = self.shrinking and self.swarm.iteration >= self.shrinking.due_at
+        if self.shrinking and is_due:
+            self._shrink(self.shrinking.review(self.swarm))
         self.engine.publish()
         for hook in self._after_iteration:
             hook(self.swarm)
+        self.engine.adapt()
         if self._compile_at is not None and self.swarm.iteration >= self._compile_at:
             self._compile_at = None
             if self.context.budget.progress() < 0.5:  # All engines give the same bits.
                 with contextlib.suppress(ImportError):
                     self.engine = choice.make_engine(self.swarm, self._case, compiled=True)
 
-    def _hooks(self, name: str) -> list[Any]:
+    def _hooks(self, name: str, *more: Any) -> list[Any]:
         parts = self.parts
-        active = [parts.topology, parts.boundary, parts.policy]
+        active = [parts.topology, parts.boundary, *more]
         if self.context.is_constrained:
             active.insert(0, parts.constraint_handling)
         return [hook for part in active if (hook := protocols.method(part, name))]
@@ -302,6 +294,7 @@ class SwarmSearch(MainSearch):
     def _run_engine(self, count: int) -> None:
         engine = self.engine
         engine.begin_iteration(self._progress())
+        engine.stride = self._stride
         try:
             engine.run_iterations(count)
         finally:
@@ -320,6 +313,8 @@ class SwarmSearch(MainSearch):
         limits = [budget.maxiter - budget.nit, (budget.maxfev - budget.nfev) // len(swarm)]
         if period_of := protocols.method(self.parts.policy, "adaptation_period"):
             limits.append(period_of(swarm) - swarm.iteration % period_of(swarm))
+        if self.shrinking:
+            limits.append(self.shrinking.due_at - swarm.iteration)
         return [*limits, self.stall.iterations_to_verdict(budget.nit)]
 
     def _next_stride(self, done: int, seconds: float) -> int:

@@ -202,7 +202,7 @@ class MultiprecisionSearch(SwarmSearch):
         if swarm.best_scores is not None:
             swarm.best_scores[:] = scores
             self.engine.rank()
-        for hook in self._hooks("after_rescoring"):
+        for hook in self._hooks("after_rescoring", self.parts.policy):
             hook(swarm)
         if (swarm.ranks.argsort(kind="stable") != order).any():
             self.engine.publish()

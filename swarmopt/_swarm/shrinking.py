@@ -13,6 +13,8 @@ from swarmopt._run.stopping import RESOLUTION
 # A swarm whose values lie this much closer to each other than to an earlier start's best has found
 # a worse minimum, whose digits are of no use.
 _WORSE_MINIMUM = 1e-3
+# A start is reviewed at least this often. Between two reviews an engine can run undisturbed.
+_REVIEWS = 100
 
 
 class Course(NamedTuple):
@@ -28,7 +30,8 @@ class Shrinking(Stateful):
 
     saved = keys(
         course="_course", spent="_spent", began_at="_began_at", record="_record",
-        ends_at="_ends_at", has_ended="has_ended",
+        ends_at="_ends_at", has_ended="has_ended", progress="progress", due_at="due_at",
+        reviewed_at="_reviewed_at",
     )  # fmt: skip
 
     def __init__(self, context: Context, course: Course, left: float) -> None:
@@ -38,22 +41,22 @@ class Shrinking(Stateful):
         """The run's progress by which it must be over, even if others spend the evaluations."""
         self._record = context.best.key
         self.has_ended = False
+        self.progress = 0.0
+        """The spent share of its evaluations, or of what the run had left, if that is more."""
+        self._reviewed_at, self.due_at = 0, 1
+        """The swarm's iterations at the last review, and at the next."""
 
-    def progress(self) -> float:
-        """Return the spent share of its evaluations, or of what the run had left, if more."""
-        left, gone = (
-            self._ends_at - self._began_at,
-            self._context.budget.progress() - self._began_at,
-        )
-        return min(1.0, max(self._spent / self._course[2], gone / left if left else 1.0))
-
-    def next_size(self, swarm: Swarm) -> int:
-        """Count an iteration, and return how many particles are to stay."""
-        context, (first, last, _) = self._context, self._course
-        self._spent += len(swarm)
-        self.has_ended = (progress := self.progress()) == 1 or self._has_collapsed(swarm)
+    def review(self, swarm: Swarm) -> int:
+        """See how far the start has come, and return how many particles are to stay."""
+        context, (first, last, length) = self._context, self._course
+        self._spent += len(swarm) * (swarm.iteration - self._reviewed_at)
+        left, gone = self._ends_at - self._began_at, context.budget.progress() - self._began_at
+        self.progress = min(1.0, max(self._spent / length, gone / left if left else 1.0))
+        self.has_ended = self.progress == 1 or self._has_collapsed(swarm)
+        period = int(length / _REVIEWS / len(swarm)) if length < math.inf else 1
+        self._reviewed_at, self.due_at = swarm.iteration, swarm.iteration + max(1, period)
         workers = context.capacity if context.is_as_completed else 0
-        return max(round(last + (first - last) * (1 - progress) ** 2), workers)
+        return max(round(last + (first - last) * (1 - self.progress) ** 2), workers)
 
     def _has_collapsed(self, swarm: Swarm) -> bool:
         """Return whether the better half of the personal bests are all as good as each other."""

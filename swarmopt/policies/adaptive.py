@@ -10,12 +10,15 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from scipy.linalg.blas import dgemm
+from scipy.linalg.lapack import dsyevd
 
 from swarmopt._core import checks
 from swarmopt._core.options import short_repr
 from swarmopt._core.scores import Scores
 from swarmopt._core.space import Space
 from swarmopt._core.swarm import Swarm
+from swarmopt._swarm import adaptation
 from swarmopt._swarm.shrinking import Course
 from swarmopt.boundaries import ActualStep
 from swarmopt.protocols import Array, rowwise
@@ -23,26 +26,13 @@ from swarmopt.protocols import Array, rowwise
 # The first size grows with the root of a start's length, which has a limit per variable.
 _SIZE_PER_ROOT_OF_EVALUATIONS, _LARGEST_SIZE, _LAST_SIZE = 0.7, 400, 5
 _LONGEST_START = 4000
-# The share of the swarm that may lead, at the start and at the end. It falls as in jSO.
-_LEADING_SHARE = (0.3, 0.2)
-# The archive holds this many replaced bests per particle, as L-SHADE's does.
-_ARCHIVE = 2.6
-# The first (w, F, R); then how many such triples are remembered, and the spread of a draw around
-# one, both as in L-SHADE.
-_FIRST_COEFFICIENTS, _REMEMBERED, _SPREAD = (0.4, 0.5, 0.8), 6, 0.1
-_MOST_INERTIA, _LEAST_PULL = 0.9, 0.25
-_COEFFICIENT_RATE = 0.7
-# A velocity keeps this share after a move that failed.
-_FADING = 0.6
 # The covariance learns at this rate for each particle per variable. Its eigenvectors cost the cube
-# of the number of variables, so they are renewed six times in as many iterations.
-_COVARIANCE_RATE, _RENEWALS, _MOST_VARIABLES = 0.025, 6, 200
+# of the number of variables, so they are renewed only when this share of it is new.
+_COVARIANCE_RATE, _STALE_SHARE, _MOST_VARIABLES = 0.025, 0.25, 200
 # The share of a difference's variance that comes from the Gaussian.
 _GAUSSIAN_SHARE = 0.5
 # s is this line over the success rate, so it is 1 where a sixth of the moves succeed.
 _LEAST_STRETCH, _STRETCH_PER_SUCCESS = 0.5, 3.0
-# The success rates begin at a fifth and learn at that rate. Each kind of axes keeps some chance.
-_SUCCESS_RATE, _LEAST_CHANCE = 0.2, 0.1
 
 
 @dataclass(frozen=True)
@@ -51,9 +41,9 @@ class RandomElite:
 
     def leaders(self, swarm: Swarm) -> Array:
         """Return the index of each particle's leader."""
-        first, last = _LEADING_SHARE
-        count = max(2, int((first + (last - first) * swarm.progress) * len(swarm)))
-        elite = swarm.ranks.argsort(kind="stable")[:count]
+        elite = swarm.ranks.argsort(kind="stable")[
+            : adaptation.elite_size(len(swarm), swarm.progress)
+        ]
         return elite[(swarm.rng.random(len(swarm)) * len(elite)).astype(np.intp)]
 
 
@@ -148,7 +138,6 @@ class AdaptiveSwarm:
     topology, boundary = RandomElite(), Halfway()
     tie_chance = 1.0  # So the swarm drifts across a plateau.
     computes_in_doubles = True
-    _fading = _FADING
     __repr__ = short_repr
 
     def __post_init__(self) -> None:
@@ -174,103 +163,98 @@ class AdaptiveSwarm:
         state, (size, dim) = swarm.state, swarm.positions.shape
         state.inertias = np.zeros((size, dim))
         state.archive = np.empty((0, dim))
-        state.memory = np.tile(_FIRST_COEFFICIENTS, (_REMEMBERED, 1))
+        state.memory = np.tile(adaptation.FIRST_COEFFICIENTS, (adaptation.REMEMBERED, 1))
         # For each particle's last move: w, F, R, whether it took the principal axes, and its gain.
         state.moves = np.zeros((size, 5))
         state.results = []
         # Of the moves along the variables, of those along the principal axes, and of all.
-        state.success_rates = np.full(3, _SUCCESS_RATE)
-        state.axes = None
+        state.success_rates = np.full(3, adaptation.SUCCESS_RATE)
+        state.axes, state.deviations, state.scale = None, np.ones(dim), 0.0
         if self.principal_axes and 1 < dim <= _MOST_VARIABLES:
-            state.covariance, state.axes, state.variances = np.eye(dim), np.eye(dim), np.ones(dim)
+            state.covariance, state.axes = np.eye(dim), np.eye(dim)
             self._learn_axes(swarm)
 
     @rowwise
     def update(self, swarm: Swarm) -> Array:
         """Put the particles back on their personal bests, and return their new velocities."""
         swarm.positions[...] = swarm.best_positions
-        moves, draws = self._draw(swarm)
-        return self._kept(swarm, moves, *self._steps(swarm, moves, draws))
+        uniforms, normals = self._draw(swarm)
+        moves = swarm.state.moves[swarm.ids] = self._moves(swarm, uniforms, normals)
+        steps, is_kept = self._steps(swarm, moves, uniforms)
+        velocities = steps * is_kept
+        if len(turned := moves[:, 3].nonzero()[0]):
+            chosen = (each.take(turned, 0) for each in (moves, steps, is_kept, normals))
+            velocities[turned] = self._along_axes(swarm, *chosen)
+        return np.asarray(velocities)
 
     def after_move(self, swarm: Swarm, scores: Scores, improved: Array) -> None:
         """Note how the particles fared, while their old bests are still there."""
         state, ids = swarm.state, swarm.ids
         steps = swarm.positions - swarm.best_positions
-        faded = self._fading * state.inertias.take(ids, 0)
-        state.inertias[ids] = np.where(improved[:, None], steps, faded)
+        state.inertias[ids] = np.where(
+            improved[:, None], steps, adaptation.FADING * state.inertias.take(ids, 0)
+        )
         # A gain counts the bests that were passed, so that no unit or scale of the values matters.
         values = np.sort(swarm.whole.best_values)
         passed = values.searchsorted(swarm.best_values) - values.searchsorted(scores.values)
         results = state.moves.take(ids, 0)
         results[:, 4] = (improved & (scores.values != swarm.best_values)) * (1 + np.abs(passed))
-        replaced = swarm.best_positions.take(results[:, 4].nonzero()[0], 0)
-        self._note(swarm, results, np.concatenate([state.archive, replaced]))
+        state.results.append(results)
+        if self.archive:
+            replaced = swarm.best_positions.take(results[:, 4].nonzero()[0], 0)
+            room = round(adaptation.ARCHIVE * len(swarm.whole))
+            state.archive = np.concatenate([state.archive, replaced])[-room:]
 
     def after_iteration(self, swarm: Swarm) -> None:
         """Learn from the iteration's moves."""
         state = swarm.state
-        results, state.results = np.concatenate(state.results), []
-        coefficients, is_turned, gains = results[:, :3], results[:, 3], results[:, 4]
-        if self.learning and (total := np.add.reduce(gains)):
-            # Small F and R succeed often but gain little, so theirs is Lehmer's mean, E(x²)/E(x).
-            means, squares = gains @ coefficients, gains @ coefficients**2
-            means[0] /= total
-            means[1:] = squares[1:] / np.maximum(means[1:], 1e-300)
-            oldest = state.memory[swarm.iteration % _REMEMBERED]
-            oldest += _COEFFICIENT_RATE * (means - oldest)
-        tried, won = len(is_turned.nonzero()[0]), len((is_turned * gains).nonzero()[0])
-        count, successes = len(gains), len(gains.nonzero()[0])
-        for kind, (tries, wins) in enumerate(
-            [(count - tried, successes - won), (tried, won), (count, successes)]
-        ):
-            rate = state.success_rates.item(kind)
-            state.success_rates[kind] = rate + _SUCCESS_RATE * (
-                (wins - tries * rate) / max(tries, 1)
-            )
+        if state.results:
+            results, state.results = np.concatenate(state.results), []
+            oldest = state.memory[swarm.iteration % adaptation.REMEMBERED]
+            adaptation.learn(results.tolist(), oldest, state.success_rates, self.learning)
         if state.axes is not None:
             self._learn_axes(swarm)
 
-    def _draw(self, swarm: Swarm) -> tuple[Array, tuple[Array, Array]]:
-        """Return the moves; uniform numbers for each axis, and for the sure axis, a and b."""
-        moves = swarm.state.moves[swarm.ids] = self._draw_moves(swarm)
-        chances = swarm.rng.random(swarm.positions.shape, dtype=np.float32)
-        return moves, (chances, swarm.rng.random((3, len(moves))))
+    def _draw(self, swarm: Swarm) -> tuple[Array, Array]:
+        """Return a row of uniform and a row of normal numbers for each particle.
 
-    def _draw_moves(self, swarm: Swarm) -> Array:
-        """Draw w and R normally, F from the upper part of a Cauchy law, and the kind of axes."""
-        state, count = swarm.state, len(swarm)
-        slots, cauchy, coins = swarm.rng.random((3, count))
-        moves = np.zeros((count, 5))
-        moves[:, :3] = state.memory.take((slots * _REMEMBERED).astype(np.intp), 0)
-        moves[:, 0:3:2] += _SPREAD * swarm.rng.standard_normal((count, 2))
-        lowest = np.arctan((_LEAST_PULL - moves[:, 1]) / _SPREAD)
-        moves[:, 1] += _SPREAD * np.tan(lowest + (math.pi / 2 - lowest) * cauchy)
+        The first choose the remembered triple, F, the kind of axes, the sure axis, a and b, and
+        then whether each axis is kept. The second scatter w and R, and then make the Gaussian.
+        """
+        (count, dim), rng = swarm.positions.shape, swarm.rng
+        normals = 2 if swarm.state.axes is None else 2 + dim
+        return rng.random((count, 6 + dim)), rng.standard_normal((count, normals))
+
+    def _moves(self, swarm: Swarm, uniforms: Array, normals: Array) -> Array:
+        """Return each particle's w, F, R, whether it takes the principal axes, and no gain."""
+        state = swarm.state
+        moves = np.zeros((len(uniforms), 5))
+        moves[:, :3] = state.memory.take(
+            (uniforms[:, 0] * adaptation.REMEMBERED).astype(np.intp), 0
+        )
+        moves[:, 0:3:2] += adaptation.SPREAD * normals[:, :2]
+        moves[:, 1] = list(map(adaptation.draw_pull, moves[:, 1].tolist(), uniforms[:, 1].tolist()))
         if state.axes is not None:
-            plain, turned = (rate * rate + 1e-12 for rate in state.success_rates.tolist()[:2])
-            chance = turned / (plain + turned)
-            moves[:, 3] = coins < min(max(chance, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
-        most = (_MOST_INERTIA * self.inertia, 1, 1, 1, 0)
+            moves[:, 3] = uniforms[:, 2] < adaptation.chance_of_axes(state.success_rates)
+        most = (adaptation.MOST_INERTIA * self.inertia, 1, 1, 1, 0)
         return np.asarray(np.minimum(np.maximum(moves, 0), most))
 
-    def _success_factor(self, swarm: Swarm) -> float:
-        """Return s."""
-        rate: float = swarm.state.success_rates.item(2)
-        return _LEAST_STRETCH + _STRETCH_PER_SUCCESS * rate if self.success_rule else 1.0
+    def _stretches(self, swarm: Swarm) -> tuple[float, float, float]:
+        """Return the factors on ``a - b`` along each kind of axes, and on the Gaussian."""
+        rate, share = swarm.state.success_rates.item(2), _GAUSSIAN_SHARE * self.gaussian
+        s = _LEAST_STRETCH + _STRETCH_PER_SUCCESS * rate if self.success_rule else 1.0
+        # A difference of two points has twice their variance.
+        return max(s, 1.0), s * math.sqrt(1 - share), s * math.sqrt(2 * share * swarm.state.scale)
 
-    def _stretches(self, swarm: Swarm) -> tuple[float, float]:
-        """Return the factor on ``a - b`` along the variables, and along the principal axes."""
-        s = self._success_factor(swarm)
-        return max(s, 1.0), s * math.sqrt(1 - _GAUSSIAN_SHARE * self.gaussian)
-
-    def _steps(self, swarm: Swarm, moves: Array, draws: tuple[Array, Array]) -> tuple[Array, Array]:
+    def _steps(self, swarm: Swarm, moves: Array, uniforms: Array) -> tuple[Array, Array]:
         """Return the whole steps, and which axes are to keep them."""
-        whole, (count, dim), (chances, picks) = swarm.whole, swarm.positions.shape, draws
+        whole, (count, dim) = swarm.whole, swarm.positions.shape
         w, f, r, is_turned = moves[:, 0:1], moves[:, 1:2], moves[:, 2:3], moves[:, 3] > 0
         pool = np.concatenate([whole.best_positions, swarm.state.archive])
-        axis, a, b = (picks * np.array([[dim], [len(whole)], [len(pool) - 1]])).astype(np.intp)
-        is_kept = chances < r
+        axis, a, b = (uniforms[:, 3:6] * [dim, len(whole), len(pool) - 1]).astype(np.intp).T
+        is_kept = uniforms[:, 6:] < r
         is_kept[np.arange(count), axis] = True
-        leaders, (plain, turned) = whole.leaders.copy(), self._stretches(swarm)
+        leaders, (plain, turned, _) = whole.leaders.copy(), self._stretches(swarm)
         if self.averaging:
             leaders[swarm.rows][is_turned] = np.add.reduce(leaders) / len(leaders)
         differences = swarm.shortest(pool.take(a, 0) - pool.take((a + 1 + b) % len(pool), 0))
@@ -278,35 +262,40 @@ class AdaptiveSwarm:
         pulls = swarm.shortest(leaders[swarm.rows] - swarm.positions) + differences
         return w * swarm.state.inertias.take(swarm.ids, 0) + f * pulls, is_kept
 
-    def _kept(self, swarm: Swarm, moves: Array, steps: Array, is_kept: Array) -> Array:
-        """Return what is kept of the steps. Along the principal axes they gain the Gaussian."""
-        state, widths, velocities = swarm.state, swarm.space.widths, steps * is_kept
-        if len(turned := moves[:, 3].nonzero()[0]):
-            along_axes = steps.take(turned, 0) / widths @ state.axes
-            # A difference of two points has twice their variance.
-            variances = 2 * _GAUSSIAN_SHARE * self.gaussian * state.scale * state.variances
-            deviations = self._success_factor(swarm) * np.sqrt(variances)
-            f = moves.take(turned, 0)[:, 1:2]
-            along_axes += f * deviations * swarm.rng.standard_normal(along_axes.shape)
-            velocities[turned] = along_axes * is_kept.take(turned, 0) @ state.axes.T * widths
-        return np.asarray(velocities)
+    def _along_axes(
+        self, swarm: Swarm, moves: Array, steps: Array, is_kept: Array, normals: Array
+    ) -> Array:
+        """Return what the principal axes keep of these steps and of the Gaussian."""
+        state, widths = swarm.state, swarm.space.widths
+        along = _product(steps / widths, state.axes)
+        along += moves[:, 1:2] * self._stretches(swarm)[2] * state.deviations * normals[:, 2:]
+        return _product(along * is_kept, state.axes.T) * widths
 
-    def _note(self, swarm: Swarm, results: Array, archive: Array) -> None:
-        swarm.state.results.append(results)
-        if self.archive:
-            swarm.state.archive = archive[-round(_ARCHIVE * len(swarm.whole)) :]
+    def _renew_axes(self, swarm: Swarm) -> float:
+        """Work out the eigenvectors if they are due, and return the covariance's learning rate."""
+        state, (size, dim) = swarm.state, swarm.positions.shape
+        rate: float = min(_COVARIANCE_RATE * size / dim, 1.0)
+        if swarm.iteration % max(1, int(_STALE_SHARE / rate)) == 0:
+            variances, axes, _ = dsyevd(state.covariance)
+            state.axes = np.ascontiguousarray(axes)
+            state.deviations = np.sqrt(np.maximum(variances, 1e-14))  # Less is a rounding error.
+        return rate
 
     @np.errstate(all="ignore")
     def _learn_axes(self, swarm: Swarm) -> None:
-        """Average the bests' covariance, scaled to a trace of D; then measure the swarm by it."""
-        state, (size, dim) = swarm.state, swarm.positions.shape
+        """Measure the swarm by its axes. Average its covariance, scaled to a trace of D."""
+        state, (size, dim), rate = swarm.state, swarm.positions.shape, self._renew_axes(swarm)
         offsets = swarm.best_positions / swarm.space.widths
         offsets -= np.add.reduce(offsets) / size
-        covariance = offsets.T @ offsets
-        if 1e-280 < (trace := covariance.trace()) < 1e280:
-            rate = min(_COVARIANCE_RATE * size / dim, 1.0)
+        # cumsum adds from left to right, as the kernel does.
+        whitened, covariance = _product(offsets, state.axes), _product(offsets.T, offsets)
+        squares = np.add.reduce(whitened * whitened) / (state.deviations * state.deviations)
+        state.scale = squares.cumsum().item(-1) / offsets.size
+        if 1e-280 < (trace := covariance.diagonal().cumsum().item(-1)) < 1e280:
             state.covariance += rate * (covariance * (dim / trace) - state.covariance)
-        if swarm.iteration % max(1, dim // _RENEWALS) == 0:
-            variances, state.axes = np.linalg.eigh(state.covariance)
-            state.variances = np.maximum(variances, 1e-14)  # Below that they are rounding errors.
-        state.scale = ((offsets @ state.axes) ** 2 @ (1 / state.variances)).sum() / offsets.size
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Return ``left @ right`` by SciPy's BLAS. The kernels call it too, for the same bits."""
+    product: Array = dgemm(1.0, right.T, left.T).T
+    return product

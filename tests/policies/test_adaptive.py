@@ -59,6 +59,7 @@ def test_a_step_along_the_variables(rate, s):
 def test_a_step_along_the_principal_axes():
     swarm = swarm_of(AdaptiveSwarm(), [0, 1, 0.1])
     swarm.leader_indices = np.array([0, 1, 0, 1])
+    AdaptiveSwarm().after_iteration(swarm)  # It renews the axes from the first average.
     axes, s = swarm.state.axes, 0.8
     # The bests' variances are 2 and 0.5, or 1.6 and 0.4 at a trace of 2. The rate is 0.05.
     learnt = np.array([0.97, 1.03])
@@ -97,7 +98,8 @@ def test_the_size_falls_along_a_parabola():
     sizes = sizes_of(5, maxfev=2500)
     assert (sizes[0], sizes.sum()) == (0.7 * 50, 2500)
     parabola = 5 + 30 * (1 - np.cumsum(sizes)[1:-2] / 2500) ** 2
-    assert np.abs(sizes[2:-1] - parabola).max() <= 0.5
+    # The size may be a hundredth of the course old, in which the parabola falls by 0.6 at most.
+    assert -0.5 <= (sizes[2:-1] - parabola).min() < (sizes[2:-1] - parabola).max() <= 0.5 + 0.6
 
 
 def test_a_long_budget_is_cut_into_equal_starts():

@@ -53,7 +53,9 @@ class NumpyEngine:
         self._moves_singly = getattr(parts.policy, "moves_singly", False)
         self.nudges = swarm.space.integers.size > 0 and self._place is None
         self._snaps = swarm.space.integers.size > 0 or swarm.space.coding is not None
-        self._watches_noise, self._batches, self._noise_period = True, 0, 1
+        self.stride = 1
+        """How many iterations are quick enough to run in one go."""
+        self._watches_noise, self._batches = True, swarm.iteration
         self._deadline: float | None = None
 
     @cached_property
@@ -159,6 +161,11 @@ class NumpyEngine:
             columns += self._row_starts
             swarm.leader_indices = neighbors.take(columns)
 
+    def adapt(self) -> None:
+        """Let the policy learn from the iteration."""
+        if self._after_iteration:
+            self._after_iteration(self.swarm)
+
     def search_nearest(self, points: Array, k: int, rows: slice) -> Array:
         """Return some rows of the table of nearest neighbours."""
         return nearest(points, k, rows, self._allowed_threads or available_cores())
@@ -183,7 +190,10 @@ class NumpyEngine:
         """
         budget, readers = self.context.budget, self.context.trace_readers
         before, trace = budget.nit, np.empty((count if readers else 0, self.swarm.space.dim + 1))
-        self._deadline, self._noise_period = budget.deadline, 1 + min(count // _WATCHED, _WATCHED)
+        self._deadline, self._noise_period = (
+            budget.deadline,
+            1 + min(self.stride // _WATCHED, _WATCHED),
+        )
         try:
             self._iterate(count, trace)
         finally:
@@ -206,12 +216,15 @@ class NumpyEngine:
         """
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
         take_turns = self._take_turns if self._is_asynchronous else self._take_turn_together
-        goal = (0.0, self._goal)
+        goal, one_thread = (0.0, self._goal), self.context.one_thread
         for turn in range(count):
-            if turn:
-                self._end_iteration()
-            if turn and self._is_scheduled:
-                self.begin_iteration(budget.progress())
+            with one_thread:
+                if turn:
+                    self._end_iteration()
+                if turn and self._is_scheduled:
+                    self.begin_iteration(budget.progress())
+                if not self._is_asynchronous:
+                    self.move(swarm)
             if not take_turns():
                 return
             if len(trace):
@@ -223,14 +236,11 @@ class NumpyEngine:
 
     def _end_iteration(self) -> None:
         self.publish()
-        if self._after_iteration:
-            self._after_iteration(self.swarm)
+        self.adapt()
 
     def _take_turn_together(self) -> bool:
-        """Move, evaluate and remember. Tell whether the iteration is complete."""
+        """Evaluate the moved swarm, and remember. Return whether the iteration is complete."""
         swarm, best = self.swarm, self.context.best
-        with self.context.one_thread:
-            self.move(swarm)
         if self.nudges:
             self.nudge(swarm)
         if (scores := self._scores(points := self._points())) is None:
@@ -242,7 +252,7 @@ class NumpyEngine:
         return True
 
     def _take_turns(self) -> bool:
-        """Do the same for one particle after another."""
+        """Move, evaluate and remember one particle after another."""
         swarm, budget, best = self.swarm, self.context.budget, self.context.best
         positions, values, best_values = swarm.positions, swarm.values, swarm.best_values
         evaluate, deadline = self.context.functions.engine_value, budget.deadline

@@ -20,9 +20,11 @@ from numba import extending, types
 from numba.core import cgutils
 
 from swarmopt._core import streams
+from swarmopt._swarm import adaptation
 
 # Numba's cache watches only a kernel's own file, and would miss a change in what that imports.
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), Path(streams.__file__)]
+_SHARED = [Path(module.__file__ or "") for module in (streams, adaptation)]
+_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), *_SHARED]
 _VERSION = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES if path.is_file()))
 
 intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic
