@@ -116,7 +116,7 @@ def plan(facts: Facts) -> Portfolio:
 
     # Descents from other places get most of the budget where they alone can solve a problem.
     if facts.reals and not (facts.noisy or is_large):
-        share = 4.0 if facts.constrained or decades else 0.25
+        share = 4.0 if facts.constrained or decades else 0.1
         fresh = refine or LocalRefinement(step=0.3)
         parts["multistart"] = Restarts(fresh, logarithmic=on_logs), share
         if facts.integers:

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from swarmopt._core.scores import Scores
+from swarmopt._run.context import Context
 from swarmopt._run.search import Search, SearchSpace
 from swarmopt._run.stopping import RESOLUTION
 from swarmopt.protocols import Array
@@ -21,6 +22,7 @@ Script: TypeAlias = Generator[Array, Scores, None]
 
 # A new best point must be better by this much, on the run's scale, to count as a gain.
 LEAST_GAIN = 1e-11
+_LEAST_MOVE = 200
 _WILD = 1e3
 # With no more workers than this, serving one part first would starve the others.
 FEW_WORKERS = 4
@@ -130,6 +132,18 @@ def is_gain(earlier: Key, later: Key, tol: float, spread: float) -> bool:
     if later[0] < earlier[0]:
         return bool(later[0] < (1 - tol) * earlier[0])
     return not is_negligible(earlier[1] - later[1], later[1], tol, spread)
+
+
+def has_moved_on(context: Context, key: Key, point: Array, tol: float, spread: float) -> bool:
+    """Return whether the run's best point has gained on an earlier one.
+
+    Near a minimum of zero any gain is large beside the value, so there the point must move too.
+    """
+    best = context.best
+    if not is_gain(key, best.key, tol, spread):
+        return False
+    is_large = key[0] or key[1] - best.key[1] > tol * spread
+    return bool(is_large or not best.is_near(point, _LEAST_MOVE * tol, context.space.widths))
 
 
 def vary_singly(point: Array, columns: Array, values: Array, batch_limit: int) -> Iterator[Array]:

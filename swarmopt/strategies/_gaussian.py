@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dsyevd
 
 from swarmopt._core.state import Stateful, keys
 from swarmopt.protocols import Array
@@ -133,12 +134,12 @@ class Gaussian(Stateful):
         change, diagonal = self._pending, slice(None, None, self._dim + 1)
         change.flat[diagonal] -= self._refresh_period * total
         if np.vdot(change, change) > 0.75**2:  # Keep the matrix positive definite.
-            change *= 0.75 / max(-np.linalg.eigvalsh(change)[0], 0.75)
+            change *= 0.75 / max(-dsyevd(change, compute_v=False)[0][0], 0.75)
         change.flat[diagonal] += 1
         covariance = self._root @ change @ self._root
         spreads = np.sqrt(covariance.diagonal())
         self.scales = self.scales * spreads
-        variances, axes = np.linalg.eigh(covariance / spreads / spreads[:, None])
+        variances, axes, _ = dsyevd(covariance / spreads / spreads[:, None])
         lengths = np.sqrt(np.maximum(variances, 1e-16 * variances[-1]))
         self.condition = float(lengths[-1] / lengths[0]) ** 2
         self._root, self._inverse_root = (axes * lengths) @ axes.T, (axes / lengths) @ axes.T

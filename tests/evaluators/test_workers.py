@@ -14,6 +14,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 import threadpoolctl
+from scipy.linalg.lapack import dsyevd
 
 from swarmopt import MOPSO, PSO, minimize
 from swarmopt._evaluators import cores
@@ -265,15 +266,17 @@ def test_workers_share_the_cores_among_their_blas_threads(monkeypatch):
 @pytest.mark.parametrize("policy", [None, AdaptiveSwarm()], ids=["Auto", "AdaptiveSwarm"])
 def test_a_search_has_one_blas_thread_and_the_objective_all(policy, update, monkeypatch):
     def noting(name, function):
-        def noted(*args):
+        def noted(*args, **options):
             seen[name].update(each.get_num_threads() for each in libraries.lib_controllers)
-            return function(*args)
+            return function(*args, **options)
 
         return noted
 
     libraries = threadpoolctl.ThreadpoolController().select(user_api="blas")
     seen = {"search": set(), "user": set()}
     monkeypatch.setattr(np.linalg, "eigh", noting("search", np.linalg.eigh))
+    for module in ("policies.adaptive", "strategies._gaussian"):
+        monkeypatch.setattr(f"swarmopt.{module}.dsyevd", noting("search", dsyevd))
     with libraries.limit(limits=2):
         pso, callback = (
             PSO(policy, maxfev=400, update=update, rng=0),

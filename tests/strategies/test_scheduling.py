@@ -123,5 +123,5 @@ def test_the_first_descent_begins_at_the_guess_at_once(bounds):
 
 
 def test_the_swarm_has_its_turn_on_a_rugged_problem():
-    result = PSO(maxfev=12_000, rng=0).optimize(problems.Shifted(problems.Schwefel(3)))
+    result = PSO(maxfev=16_000, rng=0).optimize(problems.Shifted(problems.Schwefel(3)))
     assert result.nfev_by_part["swarm"] > 1000

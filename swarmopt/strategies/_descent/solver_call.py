@@ -43,7 +43,7 @@ class Call:
     ) -> None:
         self._model, self._margin, self._note = model, margin, note
         self._origin, self._first = model.point, model.outputs
-        self._widths = model.widths
+        self._widths, self._place = model.widths, b""
         self._iterations = self._trials = self._failures = 0
         self.end = (model.point, model.scores)
         """The last iterate."""
@@ -58,14 +58,6 @@ class Call:
         limit = STEP_LIMIT * self._widths
         lower, upper = (np.clip(wall - self._origin, -limit, limit) for wall in self._model.walls)
         return lower / self._widths, upper / self._widths
-
-    def _visit(self, z: Array) -> Array:
-        if not np.isfinite(z).all():
-            raise Finished
-        model = self._model
-        lower, upper = model.walls
-        point = np.minimum(np.maximum(self._origin + z * self._widths, lower), upper)
-        return model.visit(point if model.plane is None else model.plane.project(point[None])[0])
 
     def run(self, solver: Solver, carefully: bool) -> None:
         """Call the solver, unless there is no slope to follow."""
@@ -102,11 +94,17 @@ class Call:
             )
 
     def _outputs(self, z: Array) -> Array:
-        model, outputs = self._model, self._visit(z)
+        model = self._model
+        if (place := z.tobytes()) != self._place:  # The solver asks several things at each point.
+            if not np.isfinite(z).all():
+                raise Finished
+            self._place, (lower, upper) = place, model.walls
+            point = np.minimum(np.maximum(self._origin + z * self._widths, lower), upper)
+            model.visit(point if model.plane is None else model.plane.project(point[None])[0])
         if self._restores and not model.scores.key(0)[0]:
             self.end = (model.point, model.scores)
             raise Finished
-        return outputs
+        return model.outputs
 
     def _value(self, z: Array) -> float:
         self._trials += 1

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from swarmopt._core.state import Stateful, keys
 from swarmopt._run.context import Context
 from swarmopt._run.stopping import DEFAULT_TOL
-from swarmopt.strategies._base import Key, is_gain
+from swarmopt.strategies._base import Key, has_moved_on
 
 
 class Convergence(Stateful):
@@ -25,11 +23,7 @@ class Convergence(Stateful):
     )  # fmt: skip
 
     def __init__(self, context: Context) -> None:
-        self._best, self._budget, self._patience = (
-            context.best,
-            context.budget,
-            context.settings.patience,
-        )
+        self._context = context
         is_patient = context.settings.tol is None and context.spec.has_limit
         default = DEFAULT_TOL if context.budget.target is None else 0.0
         self.tol = default if context.settings.tol is None else context.settings.tol
@@ -37,7 +31,7 @@ class Convergence(Stateful):
         self._idle_evaluations = (10_000 if is_patient else 2000) * context.space.dim
         self.spread = 0.0
         self._record: Key = (math.inf, math.inf)
-        self._record_point, self._widths = context.best.point, context.space.widths
+        self._record_point = context.best.point
         self._gained_at = (0, 0)
         self._starts = self._populations = 0
         self._worst: Key = (-math.inf, -math.inf)
@@ -50,33 +44,21 @@ class Convergence(Stateful):
 
     def reached(self) -> bool:
         """Tell, after an iteration, whether to stop."""
-        best, budget = self._best, self._budget
+        best, budget = self._context.best, self._context.budget
         if not self.tol or not best.is_usable:
             return False
-        if is_gain(self._record, best.key, self.tol, self.spread) and self._has_moved_on():
+        if has_moved_on(self._context, self._record, self._record_point, self.tol, self.spread):
             self._record, self._record_point = best.key, best.point
             self._gained_at = (budget.nit, budget.nfev)
-        if self._patience is not None:
-            return budget.nit - self._gained_at[0] >= self._patience
+        if (patience := self._context.settings.patience) is not None:
+            return budget.nit - self._gained_at[0] >= patience
         agreed = not self._worst[0] and self._worst[1] - best.key[1] <= self.leeway(best.key[1])
-        if (
-            agreed
-            and self._populations
-            and self._starts >= self._quorum
-            and budget.nit > self._gained_at[0] + 10
-        ):
+        has_quorum = self._populations and self._starts >= self._quorum
+        if agreed and has_quorum and budget.nit > self._gained_at[0] + 10:
             return True
         return budget.nfev - self._gained_at[1] >= max(self._idle_evaluations, self._gained_at[1])
 
-    def _has_moved_on(self) -> bool:
-        """Near a minimum of zero any gain is large beside the value, so the point must move too."""
-        point = self._best.point
-        if self._record[0] or self._record[1] - self._best.key[1] > self.tol * self.spread:
-            return True
-        lengths = np.minimum(self._widths, np.maximum(np.abs(point), 1.0))
-        return bool((np.abs(point / 2 - self._record_point / 2) > 100 * self.tol * lengths).any())
-
     def leeway(self, value: float) -> float:
         """Restarts end less precisely than the polished best, so they get half its digits."""
-        spread, tol = self.spread or abs(value), self.tol
+        spread, tol = self.spread or abs(value), self.tol or DEFAULT_TOL
         return max(math.sqrt(tol) * min(abs(value), spread), tol * spread)

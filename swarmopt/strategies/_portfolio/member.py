@@ -13,7 +13,7 @@ from swarmopt._run.context import Context
 from swarmopt._run.incumbent import Incumbent
 from swarmopt._run.search import Search, SearchSpace, Start
 from swarmopt.protocols import Array
-from swarmopt.strategies._base import LEAST_GAIN, Key, is_gain
+from swarmopt.strategies._base import LEAST_GAIN, Key, has_moved_on
 from swarmopt.strategies._free_variables import FreeVariables
 from swarmopt.strategies._portfolio.adapters import start_part
 from swarmopt.strategies._portfolio.logarithmic import draw_over_decades
@@ -31,6 +31,7 @@ class Member(Stateful):
     saved = keys(
         cost="cost", has_lost="has_lost", found="found", record="_record", starts="starts",
         growth="_growth", refining="_refining", settled_at="_settled_at", is_busy="is_busy",
+        settled_point="_settled_point",
     )  # fmt: skip
 
     def __init__(
@@ -53,6 +54,7 @@ class Member(Stateful):
         self.starts, self._growth = 0, 1.0
         self._settled_at: Key = (math.inf, math.inf)
         """The run's best when it last had nothing to add to it."""
+        self._settled_point = context.best.point
 
     @property
     def is_independent(self) -> bool:
@@ -77,7 +79,9 @@ class Member(Stateful):
             return True
         if self.traits.role == "model":
             return not self.starts
-        return is_gain(self._settled_at, self._context.best.key, LEAST_GAIN, spread)
+        return has_moved_on(
+            self._context, self._settled_at, self._settled_point, LEAST_GAIN, spread
+        )
 
     def begin(self, spread: float, left: float, min_batch: int) -> None:
         """Begin the next start. It may turn out to have nothing to do."""
@@ -85,7 +89,7 @@ class Member(Stateful):
         low, high = self._free.region(best.point)
         point = self._draw(low, high) if self.explores else best.point
         self._growth = min(growth * self.traits.growth, _MOST_GROWTH)
-        self.found, self._settled_at = Incumbent(point), best.key
+        self.found, self._settled_at, self._settled_point = Incumbent(point), best.key, best.point
         self._open(
             seed=int(self._context.rng.integers(2**63)),
             point=point,
@@ -175,7 +179,7 @@ class Member(Stateful):
         search.close()
         self.search, self._record = None, min(self._record, found.key)
         if not (search.repeats or self.explores) and found.key <= best.key:
-            self._settled_at = best.key
+            self._settled_at, self._settled_point = best.key, best.point
         self._refining = self.traits.refine is not None and not self._refining
         if self._refining:
             point = self._context.space.clip(found.point)

@@ -64,7 +64,7 @@ class Scheduler(MainSearch):
         self._heard: list[tuple[Array, Scores]] = []
         """The results that a model has yet to learn."""
         self._iteration_points = self._round_count = 0
-        self._is_spent = False
+        self._is_spent = self._explores = False
         if self._dim and not size:
             self._build_members()
 
@@ -74,15 +74,18 @@ class Scheduler(MainSearch):
         if not self._members:
             return self._opening.ask()
         batches: dict[str, Array] = {}
-        candidates = list(self._members)
-        while candidates and (key := self._choose(candidates, Standing.IDLE)) is not None:
+        key: str | None = self._asked[0][0] if self._asked else _OPENING_TAG
+        if not self._turns.goes_on(self._members.get(key or "")):
+            key = self._choose(self._members, Standing.IDLE)
+        while key is not None:
             search = self._members[key].search
             assert search is not None
             batches[key], self.wants_gradients = search.ask(), search.wants_gradients
             if self.wants_gradients or sum(map(len, batches.values())) >= self._min_batch:
                 break
             others = ((k, each) for k, each in self._members.items() if k not in batches)
-            candidates = [k for k, each in others if each.explores and not each.descends]
+            populations = [k for k, each in others if each.explores and not each.descends]
+            key = self._choose(populations, Standing.IDLE)
         self._asked = [(key, len(points)) for key, points in batches.items()]
         # Without any batch, a finished run has been continued.
         return np.concatenate([*batches.values()] or [self._context.best.point[None]])
@@ -217,6 +220,7 @@ class Scheduler(MainSearch):
             name: Member(name, traits, share / largest, context, is_alone=is_alone)
             for name, (traits, share) in parts.items()
         }
+        self._explores = any(member.explores for member in self._members.values())
         self._turns = Turns(self._members.values(), context.budget, self._dim)
 
     def _add_member(self, key: str | None = None) -> str:
@@ -252,12 +256,9 @@ class Scheduler(MainSearch):
 
     def _look_ahead(self) -> None:
         """Find out now whether any member can go on, so that a run ends without a futile call."""
-        members = self._members.values()
-        if not any(member.search or member.explores for member in members):
-            worst = Standing.WAITING if self._convergence.tol else Standing.IDLE
-            self._is_spent = self._choose(list(self._members), worst) is None
-        else:
-            self._is_spent = False
+        worst = Standing.WAITING if self._convergence.tol else Standing.IDLE
+        has_work = self._explores or any(member.search for member in self._members.values())
+        self._is_spent = not has_work and self._choose(self._members, worst) is None
 
     def _begin(self, member: Member) -> None:
         context, is_model = self._context, member.traits.role == "model"

@@ -11,8 +11,9 @@ from swarmopt._run.stopping import UNLIMITED, Budget
 from swarmopt.strategies._portfolio.member import Member
 
 # Lengths are in evaluations per variable. They were tuned on CEC 2014 and BBOB's first instances.
-_TURN = 15  # For a part with the largest share.
-_REFINERS_SAVINGS = 100
+_TURN = 15
+_REFINERS_SAVINGS = 200
+_MOST_SAVED = 4000  # In all, or a descent in many variables would take the whole budget.
 _POLISH_SHARE, _LONGEST_POLISH = 0.07, 80
 # With less than this left, only the first of the alternating parts is quick enough.
 _SHORTEST_START = 1500
@@ -30,12 +31,12 @@ class Standing(enum.IntEnum):
 class Turns(Stateful):
     """Stride scheduling (Waldspurger and Weihl 1995): the least cost for its share goes next."""
 
-    saved = keys(clock="_clock", alternations="_alternations")
+    saved = keys(clock="_clock", alternations="_alternations", turn_ends="_turn_ends")
 
     def __init__(self, members: Collection[Member], budget: Budget, dim: int) -> None:
         self._members, self._budget, self._dim = list(members), budget, max(dim, 1)
         self._alternating = [member for member in members if member.traits.alternates]
-        self._clock, self._alternations = 0.0, 0
+        self._clock, self._alternations, self._turn_ends = 0.0, 0, 0.0
         # Only parts that alternate plan by the budget, so any other portfolio can be continued.
         polishes = bool(self._alternating) and any(not each.explores for each in members)
         polish = min(_POLISH_SHARE * budget.maxfev, _LONGEST_POLISH * dim) * polishes
@@ -49,14 +50,22 @@ class Turns(Stateful):
 
     def rank(self, member: Member, spread: float) -> tuple[Standing, float]:
         """Return a key that is lowest for the member that should run next."""
-        turn = _TURN * self._dim
         # Savings let a refiner go on for longer, but not go before an earlier part.
-        return self._standing(member, spread), max(member.cost, self._clock - turn) // turn
+        return self._standing(member, spread), max(member.cost, self._clock - _TURN * self._dim)
+
+    def goes_on(self, member: Member | None) -> bool:
+        """Return whether the member that ran last keeps its turn. If not, a new turn begins."""
+        if member and member.search and self._budget.nfev < self._turn_ends:
+            return True
+        self._turn_ends = self._budget.nfev + min(_TURN * self._dim, self.left)
+        return False
 
     def serve(self, member: Member, standing: Standing) -> None:
         """Note that a member runs. Those that do not can fall only so far behind it."""
-        savings = _TURN if member.explores else _REFINERS_SAVINGS / member.share
-        member.cost = max(member.cost, self._clock - savings * self._dim)
+        savings: float = _TURN * self._dim
+        if not member.explores:
+            savings = min(_REFINERS_SAVINGS * self._dim, _MOST_SAVED) / member.share
+        member.cost = max(member.cost, self._clock - savings)
         if standing == Standing.DUE:
             self._clock = max(self._clock, member.cost)
 
