@@ -116,21 +116,22 @@ def simulate(pso, fun, bounds, workers, seconds=np.inf):
     return *np.transpose(log), spent / now
 
 
-def times_to_targets(function, instance, update, workers, seconds):
+def times_to_targets(function, instance, update, options, seconds):
     import cocoex
 
     problem = cocoex.BareProblem("bbob", function, DIM, instance)
     target = problem.best_value() + GAPS[-1]
-    pso = PSO(update=update, target=target, maxfev=100_000, rng=100 * instance + function)
-    times, values, _ = simulate(pso, problem, [(-5, 5)] * DIM, workers, seconds)
+    seed = 100 * instance + function
+    pso = PSO(options.policy, update=update, target=target, maxfev=100_000, rng=seed)
+    times, values, _ = simulate(pso, problem, [(-5, 5)] * DIM, options.workers, seconds)
     return [min(times[values <= problem.best_value() + gap], default=np.inf) for gap in GAPS]
 
 
 def both_times(function, instance, options):
     """A run without a barrier is cut off at lockstep's time, which leaves a median below 1 true."""
-    lockstep = times_to_targets(function, instance, "synchronous", options.workers, options.seconds)
+    lockstep = times_to_targets(function, instance, "synchronous", options, options.seconds)
     last = max(filter(np.isfinite, lockstep), default=1.0)
-    return lockstep, times_to_targets(function, instance, "as_completed", options.workers, last)
+    return lockstep, times_to_targets(function, instance, "as_completed", options, last)
 
 
 def target(options):
@@ -159,6 +160,7 @@ if __name__ == "__main__":
     parser.add_argument("--instances", type=int, nargs="+", default=[81, 82, 83])
     parser.add_argument("--workers", type=int, default=16)
     parser.add_argument("--seconds", type=float, default=50, help="of simulated time, in lockstep")
+    parser.set_defaults(policy=None)
     given = parser.parse_args()
     for part in given.parts:
         (parts | {"on-ranks": on_ranks})[part](given)

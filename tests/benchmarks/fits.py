@@ -69,10 +69,10 @@ def budget(meter, x0, box, seed):
     fitted(swarmopt, meter.residuals, meter.fit, x0, box, max_nfev=meter.budget, tol=0, rng=seed)
 
 
-def auto(meter, x0, box, seed):
+def auto(meter, x0, box, seed, policy=None):
     x0 = np.ones(len(meter.fit.start)) if x0 is None and box is None else x0
     bounds = None if box is None else box.T
-    swarmopt.PSO(maxfev=meter.budget, rng=seed).optimize(meter.squares, x0, bounds=bounds)
+    swarmopt.PSO(policy, maxfev=meter.budget, rng=seed).optimize(meter.squares, x0, bounds=bounds)
 
 
 def scipys(meter, x0, box, seed):
@@ -94,17 +94,18 @@ SOLVERS = {"defaults": defaults, "budget": budget, "Auto": auto, "SciPy": scipys
 PLACES = ["start", "wide", "none"]
 
 
-def outcome(solver, fit, place, seed):
+def outcome(solve, fit, place, seed):
     meter = Meter(fit)
     box = fit.wide_box(np.random.default_rng([seed, 1])) if place == "wide" else None
     with contextlib.suppress(Spent), warnings.catch_warnings(action="ignore"):
-        SOLVERS[solver](meter, fit.start if place == "start" else None, box, seed)
+        solve(meter, fit.start if place == "start" else None, box, seed)
     return meter.solved, meter.calls
 
 
-def compare(title, fits, options):
+def compare(title, fits, options, solvers=SOLVERS):
     for solver, place in itertools.product(options.only, options.places):
-        runs = np.array([[outcome(solver, f, place, s) for s in options.seeds] for f in fits])
+        solve = solvers[solver]
+        runs = np.array([[outcome(solve, f, place, s) for s in options.seeds] for f in fits])
         solved, calls = runs[..., 0] > 0, runs[..., 1]
         pairs = zip(fits, solved, strict=True)
         missed = [f"{fit.name} ({(~row).sum()})" for fit, row in pairs if not row.all()]

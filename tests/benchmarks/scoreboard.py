@@ -15,7 +15,18 @@ import numpy as np
 from swarmopt import Auto, policies
 from swarmopt._run.search import of_run
 from swarmopt.policies.auto import Facts, plan
-from tests.benchmarks import bbob, competitions, constrained, digits, guess, large, noise, table
+from tests.benchmarks import (
+    as_completed,
+    bbob,
+    competitions,
+    constrained,
+    digits,
+    fits,
+    guess,
+    large,
+    noise,
+    table,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,6 +61,18 @@ def under_noise(policy, seeds):
     print(f"noise: true error {error:.3f}; within three standard errors in {within} of 24")
 
 
+def on_sums_of_squares(policy, seeds):
+    options = argparse.Namespace(only=["own"], places=["start", "wide"], seeds=seeds, verbose=False)
+    problems = [fits.make_up(name) for name in fits.MADE_UP]
+    fits.compare("Made up", problems, options, {"own": functools.partial(fits.auto, policy=policy)})
+
+
+def without_a_barrier(policy, seeds):
+    instances = [seed + 70 * (seed >= 10) for seed in seeds]
+    options = {"functions": bbob.FUNCTIONS, "instances": instances, "workers": 16, "seconds": 50}
+    as_completed.target(argparse.Namespace(policy=policy, **options))
+
+
 def with_constraints(report, solve):
     return lambda policy, seeds: report({"own": functools.partial(solve, policy)}, seeds)
 
@@ -70,6 +93,8 @@ SUITES = {
     "mixint": lambda policy, seeds: constrained.mixed_integers(policy, 1 + 2 * (seeds[0] < 10)),
     "noise": under_noise,
     "digits": lambda policy, seeds: digits.report(policy, range(seeds[0], seeds[0] + 9)),
+    "squares": on_sums_of_squares,
+    "as_completed": without_a_barrier,
     "guess": lambda policy, seeds: guess.report(policy, seeds[0]),
     "table": lambda policy, seeds: table.measure(seeds[0], shifted=True, policy=policy),
 }

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -55,7 +54,6 @@ class Differences:
         """With any, each variable is probed both ways, and the value that comes first is taken."""
         self._planned: tuple[Array, Array] | None = None
         self._is_probing = False
-        self._trials, self._usual_trials = 0, 0.0
         self._batch_limit = batch_limit
         self.point = np.empty(0)
         self._slopes: Array | None = None
@@ -87,10 +85,7 @@ class Differences:
     def visit(self, point: Array, scores: Scores | None = None) -> Array:
         """Go to the point, and return its outputs."""
         if point.tobytes() != self.point.tobytes():
-            self._planned, self._trials = None, self._trials + 1
-            # A line search tends to take as many trials as the last one did.
-            if self.plans_ahead and self._trials >= self._usual_trials:
-                self._planned = point, self._signed_steps(point)
+            self._planned = (point, self._signed_steps(point)) if self.plans_ahead else None
             self.is_visiting = True
             self.scores = scores or self._evaluate(point[None])
             self.is_visiting = False
@@ -107,11 +102,9 @@ class Differences:
             columns, sizes = self._both_ways(point, columns, sizes)
         return next(self._probes(point, columns, sizes)[1])
 
-    def slopes(self, central: bool, *, next_is_central: bool = False) -> Array:
+    def slopes(self, central: bool) -> Array:
         """Return one row of slopes per output at the visited point; 0 where there is none."""
         if self._slopes is None:
-            is_unplanned = next_is_central and not self._pairs_suffice
-            self._usual_trials, self._trials = math.inf if is_unplanned else self._trials, 0
             given = self._given_slopes()
             if len(given) == len(self.outputs):
                 slopes = given.copy()
@@ -207,7 +200,7 @@ class Differences:
         return self._steps.at(point, ideal)
 
     def _signed_steps(self, point: Array) -> Array:
-        if self._planned is not None and not self.is_tuned:
+        if self._planned is not None and self._planned[0] is point and not self.is_tuned:
             return self._planned[1]
         sizes = self.step_sizes(point)
         if not self._steps.is_stretched:

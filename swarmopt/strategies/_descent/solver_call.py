@@ -119,8 +119,7 @@ class Call:
 
     def _slopes(self, z: Array) -> Array:
         self._outputs(z)
-        phase = self._iterations % _CENTRAL_PERIOD
-        slopes = self._model.slopes(phase == 0, next_is_central=phase == _CENTRAL_PERIOD - 1)
+        slopes = self._model.slopes(central=self._iterations % _CENTRAL_PERIOD == 0)
         return np.asarray(slopes * self._widths / self._units[:, None])
 
     def _gradient(self, z: Array) -> Array:
