@@ -71,7 +71,7 @@ class History:
         return [record.swarm.positions for record in self._records if "swarm" in record]
 
     def needs_swarm(self, nit: int) -> bool:
-        """Tell whether this iteration's particles are to be recorded."""
+        """Return whether this iteration's particles are to be recorded."""
         return self._with_swarm and nit % self._every == 0
 
     def next_due(self, nit: int) -> int:

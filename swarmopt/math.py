@@ -47,7 +47,7 @@ def _gmpy2() -> Any:
 
 
 def _is_precise(value: Any) -> bool:
-    """Tell whether this is an mpfr, or a collection that holds one."""
+    """Return whether this is an mpfr, or a collection that holds one."""
     if isinstance(value, np.ndarray):
         return value.dtype.hasobject and any(map(_is_precise, value.flat))
     if isinstance(value, list | tuple):
@@ -74,7 +74,7 @@ def _comparison(operation: Callable[[Any, Any], Any]) -> Any:
 
 
 def _waits_for_precision(operand: Any) -> bool:
-    """Tell whether a constant combined with this operand is still a constant."""
+    """Return whether a constant combined with this operand is still a constant."""
     if type(operand) is float:  # The 0.5 of ``0.5 * pi * x``, where x may turn out to be an mpfr.
         return _gmpy2() is not None and _gmpy2().get_context().precision != _DOUBLE_BITS
     return isinstance(operand, _EXACT_KINDS)

@@ -392,7 +392,7 @@ def require_part(role: str, part: object) -> None:
 
 
 def is_strategy(policy: object) -> TypeIs[Strategy]:
-    """Tell whether this is a whole search, rather than a velocity rule."""
+    """Return whether this is a whole search, rather than a velocity rule."""
     return method(policy, "start") is not None and method(policy, "update") is None
 
 
@@ -438,7 +438,7 @@ def fused(implementation: Method) -> Method:
 
 
 def is_marked(part: object, name: str, mark: Callable[..., Any]) -> bool:
-    """Tell whether the part's method ``name`` was decorated with ``mark``."""
+    """Return whether the part's method ``name`` was decorated with ``mark``."""
     return bool(getattr(getattr(part, name, None), mark.__name__, False))
 
 
@@ -497,7 +497,7 @@ def constraint_form(constraint: object) -> ConstraintForm | None:
 
 
 def is_compiled(function: object) -> bool:
-    """Tell whether Numba's ``njit`` made this function, without importing Numba."""
+    """Return whether Numba's ``njit`` made this function, without importing Numba."""
     return type(function).__name__ == "CPUDispatcher" and hasattr(function, "py_func")
 
 

@@ -13,7 +13,7 @@ DeviceArray: TypeAlias = Any
 
 
 def is_device_array(value: object) -> bool:
-    """Tell whether this is an array of PyTorch, CuPy, JAX or the like. It imports none of them."""
+    """Return whether this is an array of PyTorch, CuPy, JAX or the like, importing none."""
     if value is None or isinstance(value, np.ndarray | np.generic):
         return False
     libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}

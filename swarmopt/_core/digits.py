@@ -71,7 +71,7 @@ def bits_for(points: Array) -> int | None:
 
 
 def is_mpfr(number: object) -> bool:
-    """Tell whether this is one of gmpy2's real numbers."""
+    """Return whether this is one of gmpy2's real numbers."""
     return type(number).__name__ == "mpfr"
 
 

@@ -17,7 +17,7 @@ def like(values: Any, model: Array) -> Array:
 
 
 def is_finite(values: Array) -> Array:
-    """Tell which values are neither infinite nor NaN."""
+    """Return which values are neither infinite nor NaN."""
     if getattr(values, "dtype", None) == np.float64:
         return np.asarray(np.isfinite(values))
     with np.errstate(invalid="ignore"):

@@ -211,7 +211,7 @@ def signed(values: Any, maximize: Senses) -> Any:
 
 
 def shows_no_way(best_key: tuple[Any, Any]) -> bool:
-    """Tell whether even the best point has no value to follow, and no violation to reduce."""
+    """Return whether even the best point has no value to follow, and no violation to reduce."""
     return best_key in ((0.0, math.inf), (math.inf, math.inf))
 
 
@@ -226,6 +226,6 @@ def ranks(keys: Keys) -> Array:
 
 
 def better(new: Keys, old: Keys) -> Array:
-    """Tell, row by row, whether ``new`` is strictly better than ``old``."""
+    """Return, row by row, whether ``new`` is strictly better than ``old``."""
     wins: Array = (new[0] < old[0]) | ((new[0] == old[0]) & (new[1] < old[1]))
     return wins

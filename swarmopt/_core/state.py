@@ -69,7 +69,7 @@ def _restore(owner: object, name: str, value: Any) -> None:
 
 
 def is_frozen(value: object) -> bool:
-    """Tell whether this is a frozen dataclass, and so holds settings rather than state."""
+    """Return whether this is a frozen dataclass, and so holds settings rather than state."""
     return bool(getattr(getattr(type(value), "__dataclass_params__", None), "frozen", False))
 
 

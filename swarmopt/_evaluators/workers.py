@@ -43,7 +43,7 @@ def check_workers(name: str, workers: Any) -> None:
 
 
 def is_serial(workers: Any) -> bool:
-    """Tell whether this process does all the work."""
+    """Return whether this process does all the work."""
     return workers is None or (isinstance(workers, numbers.Integral) and workers == 1)
 
 

@@ -20,7 +20,7 @@ _MOST_ITERATIONS, _LARGEST_RADIUS = 30, 3.0
 # The dampings to choose from, as shares of the largest curvature.
 _DAMPINGS = np.append(0.0, np.logspace(-30, 12, 127))[:, None]
 # A descent is hopeless if it would not catch up in this many times its last few iterations.
-_WINDOW, _OPTIMISM = 4, 10
+_WINDOW, _EXTRAPOLATION = 4, 10
 
 
 class Course(NamedTuple):
@@ -53,7 +53,7 @@ def descend(
         point = Point(x, residuals, cost := loss.cost(residuals))
         costs.append(cost)
         is_hopeless = len(costs) > _WINDOW and (
-            _OPTIMISM * (costs[-1 - _WINDOW] - cost) < cost - course.rival
+            _EXTRAPOLATION * (costs[-1 - _WINDOW] - cost) < cost - course.rival
         )
         if is_hopeless or len(costs) > _MOST_ITERATIONS or cost == math.inf:
             return point, False

@@ -24,7 +24,7 @@ def faults(scores: Scores) -> Array:
 
 
 def dominates(first: Scores, second: Scores) -> Array:
-    """Tell, row by row, whether ``first`` has the lesser fault or, if usable, dominates."""
+    """Return, row by row, whether ``first`` has the lesser fault or, if usable, dominates."""
     mine, theirs = faults(first), faults(second)
     ahead = (first.values <= second.values).all(axis=1) & (first.values < second.values).any(axis=1)
     wins: Array = (mine < theirs) | (ahead & (mine == 0))

@@ -46,11 +46,11 @@ class FrontStall(Stateful):
         self._earlier: Array | None = None
 
     def is_due(self, iteration: int) -> bool:
-        """Tell whether a window ends now."""
+        """Return whether a window ends now."""
         return bool(self._tol) and iteration % self._window == 0
 
     def reached(self, front: Array) -> bool:
-        """Tell whether the window that ends with this front brought no gain."""
+        """Return whether the window that ends with this front brought no gain."""
         earlier, self._earlier = self._earlier, front
         if earlier is None:
             return False

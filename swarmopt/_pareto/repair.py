@@ -48,7 +48,7 @@ class SecantRepair(Stateful):
         self._takes_new = True
 
     def review(self, scores: Scores, gains: Array, iteration: int) -> bool:
-        """Tell whether there is work: always for equalities, and else while it pays."""
+        """Return whether there is work: always for equalities, and else while it pays."""
         assert scores.columns is not None
         old, total = len(self.trials), gains.sum()
         earned = gains[:old].sum() / total if total else 0.0

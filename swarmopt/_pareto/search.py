@@ -43,7 +43,7 @@ class FrontSearch(MainSearch):
         scatter(self.swarm, self._init, self.swarm.space.starts[:0])
 
     def stalled(self) -> bool:
-        """Tell whether the hypervolume has stopped growing. Without a front it has not."""
+        """Return whether the hypervolume has stopped growing. Without a front it has not."""
         if not self._stall.is_due(self._budget.nit):
             return False
         front = self.archive.as_batch()[1]
@@ -51,6 +51,6 @@ class FrontSearch(MainSearch):
 
 
 def shows_no_way(scores: Scores) -> bool:
-    """Tell whether no point is usable, and none is nearer to it than another."""
+    """Return whether no point is usable, and none is nearer to it than another."""
     flaws = faults(scores)
     return bool(flaws.min() > 0 and flaws.min() == flaws.max())

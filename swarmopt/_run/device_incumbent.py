@@ -43,7 +43,7 @@ class DeviceIncumbent(Incumbent):
             self.load_state({"point": points[0, :], "scores": found, "is_empty": False})
 
     def is_near(self, earlier: DeviceArray, tol: Any, widths: Array) -> bool:
-        """Tell whether the best point has hardly moved, with one read."""
+        """Return whether the best point has hardly moved, with one read."""
         xp, point = self._device.xp, self.point
         sizes = xp.where(xp.abs(point) > 1, xp.abs(point), 1.0)
         with np.errstate(over="ignore"):

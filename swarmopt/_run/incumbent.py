@@ -75,7 +75,7 @@ class Incumbent(Stateful):
         """Make any further calls that the result needs, once the run has stopped after ``nfev``."""
 
     def is_near(self, earlier: Array, tol: Any, widths: Array) -> bool:
-        """Tell whether the best point lies within ``tol`` of an earlier one, relatively."""
+        """Return whether the best point lies within ``tol`` of an earlier one, relatively."""
         # Beside a vast box, any move would be small.
         lengths = np.minimum(widths, np.maximum(np.abs(self.point), 1.0))
         with np.errstate(over="ignore"):

@@ -67,7 +67,7 @@ class InterleavedSearch(MainSearch):
 
     @abstractmethod
     def _tell_added(self, points: Array, scores: Scores) -> bool:
-        """Take an added batch, and tell whether an iteration of the run ended."""
+        """Take an added batch, and return whether an iteration of the run ended."""
 
     @abstractmethod
     def _after_search(self, count: int, ended: bool) -> bool:

@@ -86,7 +86,7 @@ class NoisySearch(InterleavedSearch):
         return found
 
     def stalled(self) -> bool:
-        """Tell whether the search has stalled. The last assessment then takes one iteration."""
+        """Return whether the search has stalled. The last assessment then takes one iteration."""
         if not self._has_stalled and self._search.stalled():
             self._has_stalled = True
             self._assess(min(_size(_LAST_SHARE, self._context.budget.nfev), self._room))
@@ -98,7 +98,7 @@ class NoisySearch(InterleavedSearch):
         return self._context.budget.maxfev - self._context.budget.nfev
 
     def _needs_the_rest(self, count: int) -> bool:
-        """Tell whether that many more points would cut into the share of the last assessment."""
+        """Return whether that many more points would cut into the share of the last assessment."""
         budget = self._context.budget
         reserve = min(_size(_LAST_SHARE, budget.maxfev), budget.maxfev // 3)
         is_fresh = budget.nfev - self._assessed_at <= count and self._room < reserve

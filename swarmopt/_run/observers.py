@@ -81,7 +81,7 @@ class Observers:
     def notify(
         self, event: str, report: Callable[[], Result], snapshot: Callable[[], Snapshot]
     ) -> bool:
-        """Give each hook of the event a result of its own, and tell whether one asks to stop."""
+        """Give each hook of the event a result of its own, and return whether one asks to stop."""
         stop = False
         for hook in self._hooks[event]:
             result = report()

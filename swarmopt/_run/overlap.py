@@ -51,7 +51,7 @@ class OverlappingGenerations(MainSearch):
         return Request(self._points[row : row + 1], tag=(self._generation, row))
 
     def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
-        """Note a point's scores, and tell whether a generation has ended since the last."""
+        """Note a point's scores, and return whether a generation has ended since the last."""
         if tag[0] == self._generation and self._points is not None:
             self._scores[tag[1]] = scores
             if len(self._scores) == len(self._points):

@@ -55,7 +55,7 @@ class Saver:
         return time.monotonic() >= self._due
 
     def restore(self) -> bool:
-        """Load the file into the new loop if there is one, and tell whether there was."""
+        """Load the file into the new loop if there is one, and return whether there was."""
         context, store = self._context, self._store
         contents = context.team.from_first(self._find() if self._is_first else None)
         if contents is None:
@@ -86,7 +86,7 @@ class Saver:
         return self._store.locked()
 
     def has_changed(self) -> bool:
-        """Tell whether another process has saved since this one did."""
+        """Return whether another process has saved since this one did."""
         return self._store.save_id() not in (self.save_id, None)
 
     def advance(self) -> None:
@@ -123,7 +123,7 @@ class Saver:
                 warnings.warn(f"{note}. The result is not affected", RuntimeWarning, 2)
 
     def _is_worth_noting(self, count: int) -> bool:
-        """Tell whether a call for that many points takes much longer than noting it would."""
+        """Return whether a call for that many points takes much longer than noting it would."""
         context = self._context
         if not context.functions.is_batched and context.precision is None:
             return context.team.size == 1 or context.budget.elapsed() > 1e-4 * context.budget.nfev

@@ -119,14 +119,14 @@ class MainSearch(Search):
 
     @abstractmethod
     def tell(self, points: Array, scores: Scores) -> bool:
-        """Take the whole batch, and tell whether an iteration ended."""
+        """Take the whole batch, and return whether an iteration ended."""
 
     @abstractmethod
     def snapshot(self) -> Snapshot:
         """Return the swarm as it stands, with minimised values. It may share memory."""
 
     def stalled(self) -> bool:
-        """Tell, after an iteration, whether going on is pointless."""
+        """Return, after an iteration, whether going on is pointless."""
         return False
 
     def note_calls(self, tag: Any, first: int, scores: Scores) -> None:
@@ -137,7 +137,7 @@ class MainSearch(Search):
         return {}
 
     def run_iterations(self, before: int) -> bool:
-        """Let an engine run iterations short of number ``before``, and tell whether it could.
+        """Let an engine run iterations short of number ``before``, and return whether it could.
 
         The engine updates the budget and the best point itself. It returns within a fraction of
         a second if it can, since checkpoints and signals wait for it.
@@ -149,7 +149,7 @@ class MainSearch(Search):
         raise NotImplementedError
 
     def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
-        """Take any one of the outstanding batches, and tell whether an iteration ended."""
+        """Take any one of the outstanding batches, and return whether an iteration ended."""
         raise NotImplementedError
 
     def priority(self, tag: Any) -> Any:

@@ -66,7 +66,7 @@ class Budget:
         return min(share, 1.0)
 
     def is_on_target(self, best: Incumbent) -> bool:
-        """Tell whether a feasible point has reached the target."""
+        """Return whether a feasible point has reached the target."""
         return self.target is not None and best.key <= (0.0, self.target) and not best.in_doubt
 
     def exhausted(self, between_iterations: bool) -> str | None:
@@ -103,7 +103,7 @@ class Stall(Stateful):
         return self.window - iteration % self.window if self.tol else UNLIMITED
 
     def reached(self, iteration: int, best: Incumbent) -> bool:
-        """Tell whether the window that ends now brought no gain."""
+        """Return whether the window that ends now brought no gain."""
         if iteration % self.window or not self.tol:
             return False
         best.refresh()

@@ -65,7 +65,7 @@ class AsCompletedSwarm(SwarmSearch):
         return Request(self.swarm.space.clip(position))
 
     def tell_next(self, tag: Any, points: Array, scores: Scores) -> bool:
-        """Update one particle's best, and tell whether the swarm has had as many turns as rows."""
+        """Update one particle's best, and return whether an iteration has ended."""
         particle, position, *start = tag
         row = int(self.swarm.ids.searchsorted(particle))
         if sum(start) != self._restarts or particle not in self.swarm.ids[row : row + 1]:

@@ -78,7 +78,7 @@ class SwarmSearch(MainSearch):
         return self._outside.ask() if self._outside else self._propose()
 
     def tell(self, points: Array, scores: Scores) -> bool:
-        """Update the bests, and tell whether every particle has had its turn."""
+        """Update the bests, and return whether every particle has had its turn."""
         return self._outside.tell(scores) if self._outside else self._learn(scores)
 
     def run_iterations(self, before: int) -> bool:

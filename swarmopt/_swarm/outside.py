@@ -71,7 +71,7 @@ class OutsideFilter(Stateful):
         return self._context.best.point[None] if self._waiting is None else self._waiting
 
     def tell(self, scores: Scores) -> bool:
-        """Complete the scores, and tell whether an iteration ended."""
+        """Complete the scores, and return whether an iteration ended."""
         if self._repeats_best:
             self._repeats_best = False
             return True
@@ -84,7 +84,7 @@ class OutsideFilter(Stateful):
         return self._learn(scores) or self._advance()
 
     def _advance(self) -> bool:
-        """Find the next points that count, and tell whether the iteration ended first."""
+        """Find the next points that count, and return whether the iteration ended first."""
         while True:
             points, counted = self._view(self._propose(), self._context.space)
             if counted is None or counted.any():

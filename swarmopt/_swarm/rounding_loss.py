@@ -110,5 +110,5 @@ def iterations_to_audit(iteration: int) -> int:
 
 
 def is_audited(iteration: int) -> bool:
-    """Tell whether an audit follows this iteration."""
+    """Return whether an audit follows this iteration."""
     return iteration == 0 or iterations_to_audit(iteration - 1) == 1

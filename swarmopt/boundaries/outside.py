@@ -80,7 +80,7 @@ class EvaluateOutside:
 
 
 def outside_of(points: Array, space: Space) -> Array:
-    """Tell which coordinates are beyond a wall, or NaN."""
+    """Return which coordinates are beyond a wall, or NaN."""
     lower, upper = space.walls
     outside: Array = ~((points >= lower) & (points <= upper))
     return outside

@@ -42,7 +42,7 @@ _METAVARS = {"int": "N", "float": "X", "Path": "FILE", "str": "TEXT"}
 
 
 def execute(command: str, words: list[str]) -> bool:
-    """Do the job, print its outcome, and tell whether it succeeded."""
+    """Do the job, print its outcome, and return whether it succeeded."""
     given = vars(_parser(command).read(words))
     if command == "minimize" and given["objective"] is given["program"] is None:
         _parser(command).error("the following arguments are required: OBJECTIVE, or --command")

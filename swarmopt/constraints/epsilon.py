@@ -75,7 +75,7 @@ class EpsilonConstrained:
         return level
 
     def is_relaxed(self, swarm: Swarm) -> bool:
-        """Tell whether violations are still tolerated, so that a stall means nothing yet."""
+        """Return whether violations are still tolerated, so that a stall means nothing yet."""
         return bool(self.level(swarm) > 0)
 
     def keys(self, scores: Scores, swarm: Swarm) -> Keys:

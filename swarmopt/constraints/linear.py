@@ -63,7 +63,7 @@ class LinearEqualities:
         return errors
 
     def covers(self, columns: Columns) -> Array:
-        """Tell which columns of the residuals are these equalities."""
+        """Return which columns of the residuals are these equalities."""
         return np.isin(columns.names, self._names)
 
     def normals(self, lengths: Array) -> Array:

@@ -61,7 +61,7 @@ def _exponent(value: Any) -> float:
 
 
 def wants_log_scale(values: Array) -> bool:
-    """Tell whether no value is negative, and the positive ones span more than two decades."""
+    """Return whether no value is negative, and the positive ones span more than two decades."""
     powers = exponents(values)
     known = powers[np.isfinite(powers)]
     return bool(known.size and np.ptp(known) > 2 and np.isnan(exponents(-values)).all())

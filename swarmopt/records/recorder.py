@@ -92,7 +92,7 @@ class Recorder:
         return min([particles, *(each.next_due(nit) for each in self._statistics)])
 
     def needs_swarm(self, nit: int) -> bool:
-        """Tell whether this iteration's particles are to be looked at."""
+        """Return whether this iteration's particles are to be looked at."""
         return self._wants_particles(nit) or any(each.needs_swarm(nit) for each in self._statistics)
 
     def on_start(self, result: Result) -> None:

@@ -133,7 +133,7 @@ class Writer:
 
 
 def _copy(path: Path, spare: Path) -> bool:
-    """Copy a record that can still be read, and tell whether that worked."""
+    """Copy a record that can still be read, and return whether that worked."""
     try:
         with (
             transaction(path, wait=_BRIEF_WAIT) as source,

@@ -9,8 +9,8 @@ from swarmopt import PSO, tables
 from swarmopt.expressions.model import left_side
 from swarmopt.runfiles import memory, models
 from swarmopt.runfiles.engines import launched_rank
+from swarmopt.runfiles.invocation import Invocation
 from swarmopt.runfiles.settings import Settings
-from swarmopt.runfiles.sitting import Sitting
 from swarmopt.tables.curves import words_in
 from swarmopt.tables.header import key_of
 from swarmopt.tables.predictions import write_predictions
@@ -48,8 +48,8 @@ def run_fit(settings: Settings, watchers: list[Any]) -> tables.Fit | tables.Mode
 def _run_classifier(
     settings: Settings, table: tables.Table, other: tables.Table | None, watchers: list[Any]
 ) -> tables.Fit:
-    sitting = Sitting(settings, watchers)
-    with sitting.optimizer(PSO, without=("target",)) as optimizer:
+    invocation = Invocation(settings, watchers)
+    with invocation.optimizer(PSO, without=("target",)) as optimizer:
         fit = tables.fit(
             table,
             settings.get("target"),
@@ -58,9 +58,9 @@ def _run_classifier(
             categorical=_columns(settings, "categorical", table),
             predict=other,
             optimizer=optimizer,
-            **settings.given(["l2", "missing", "test_share"]) | sitting.options,
+            **settings.given(["l2", "missing", "test_share"]) | invocation.options,
         )
-    sitting.conclude(fit.result)
+    invocation.conclude(fit.result)
     return fit
 
 

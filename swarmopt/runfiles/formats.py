@@ -151,7 +151,7 @@ def _count_open(text: str) -> int:
 
 
 def _may_be_value(comment: str, key: str, value: str) -> bool:
-    """Tell whether what follows a value may be more of it, and not a remark on it."""
+    """Return whether what follows a value may be more of it, and not a remark on it."""
     mark, rest = comment.lstrip()[0], comment.lstrip()[1:]
     if not value:
         return not re.search(r"\s[^\W\d]{2}", rest) or fold(key) in _FREE_TEXT

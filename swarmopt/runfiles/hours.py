@@ -26,7 +26,7 @@ class Hours:
         self.has_paused = False
 
     def is_open(self) -> bool:
-        """Tell whether the present minute is inside a window."""
+        """Return whether the present minute is inside a window."""
         now = _now()
         minute = 60 * now.hour + now.minute
         return any((minute - start) % _DAY < length for start, length in self._windows)

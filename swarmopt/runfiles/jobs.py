@@ -14,8 +14,8 @@ from swarmopt.records import schema
 from swarmopt.runfiles import contests, fits, objectives, sheets, vocabulary
 from swarmopt.runfiles.experiments import Experiments
 from swarmopt.runfiles.formats import Entry, read_entries
+from swarmopt.runfiles.invocation import Invocation
 from swarmopt.runfiles.settings import Settings
-from swarmopt.runfiles.sitting import Sitting
 
 Outcome: TypeAlias = Result | tables.Fit | tables.ModelFit | Standings
 
@@ -77,15 +77,15 @@ class ManualJob:
             objective, stated = _state(settings)
             kind = _optimizer_class(settings, objective)
             # Two first askers would draw two seeds, and one would be refused.
-            self._sitting = sitting = Sitting(settings, [], draws_seed=False)
+            self._invocation = invocation = Invocation(settings, [], draws_seed=False)
             names = vocabulary.parameters(kind.start)
             arguments = settings.given(name for name in names if name not in stated) | stated
             arguments = {name: value for name, value in arguments.items() if name in names}
             for name in ("bounds", "integrality", "constraints"):
                 if arguments.get(name) is None:
                     arguments[name] = protocols.attribute(objective, name)
-            with sitting.optimizer(kind, without=("workers",)) as optimizer:
-                self.run: Run = optimizer.start(**arguments | sitting.options)
+            with invocation.optimizer(kind, without=("workers",)) as optimizer:
+                self.run: Run = optimizer.start(**arguments | invocation.options)
         self.experiments = Experiments(self.run)
         self.variables = objectives.read_named(settings)
         self.names = _names(objective, stated)
@@ -94,7 +94,7 @@ class ManualJob:
     def result(self) -> Result:
         """Return the best so far, as ``run_file`` would."""
         result = self.run.result
-        self._sitting.conclude(result)
+        self._invocation.conclude(result)
         return result
 
 
@@ -104,12 +104,12 @@ def _minimize(settings: Settings, watchers: list[Any]) -> Result:
     with settings.blame():
         objective, stated = _state(settings)
         kind = _optimizer_class(settings, objective)
-        sitting = Sitting(settings, watchers)
+        invocation = Invocation(settings, watchers)
         names = vocabulary.parameters(kind.optimize)
         arguments = settings.given(name for name in names if name not in stated) | stated
-        with sitting.optimizer(kind) as optimizer:
-            result: Result = optimizer.optimize(objective, **arguments | sitting.options)
-    sitting.conclude(result)
+        with invocation.optimizer(kind) as optimizer:
+            result: Result = optimizer.optimize(objective, **arguments | invocation.options)
+    invocation.conclude(result)
     return result
 
 

@@ -10,8 +10,8 @@ from swarmopt._core.options import options_of
 from swarmopt.plots import canvas
 from swarmopt.runfiles import notation
 from swarmopt.runfiles.engines import launched_rank
+from swarmopt.runfiles.invocation import Invocation
 from swarmopt.runfiles.settings import Settings
-from swarmopt.runfiles.sitting import Sitting
 
 _OWN_KEYS = ("guess", "limits", "sigma", "absolute_sigma", "plot")
 _CLASSIFIERS_KEYS = ("features", "ignore", "categorical", "l2", "test_share", "precision")
@@ -33,8 +33,8 @@ def run_model_fit(
         canvas.require_format(picture)
         if not picture.parent.is_dir():
             raise ValueError(f"plot: {picture} must be a file in a folder that exists")
-    sitting = Sitting(settings, watchers)
-    with sitting.optimizer(PSO, without=("target",)) as optimizer:
+    invocation = Invocation(settings, watchers)
+    with invocation.optimizer(PSO, without=("target",)) as optimizer:
         chosen = {
             name: getattr(optimizer, name)
             for name in options_of(PSO)
@@ -46,9 +46,9 @@ def run_model_fit(
             settings.get("model"),
             guess=_by_name(settings, "guess", "NAME=VALUE"),
             limits=_by_name(settings, "limits", "NAME=LOW,HIGH"),
-            **settings.given(["sigma", "absolute_sigma", "missing"]) | chosen | sitting.options,
+            **settings.given(["sigma", "absolute_sigma", "missing"]) | chosen | invocation.options,
         )
-    sitting.conclude(fit.result)
+    invocation.conclude(fit.result)
     if picture and launched_rank() == 0:
         plots.model_fit(fit).savefig(picture)
     return fit

@@ -18,7 +18,7 @@ _loaded: dict[str, ModuleType] = {}
 
 
 def is_reference(text: str) -> bool:
-    """Tell whether the text names a Python file."""
+    """Return whether the text names a Python file."""
     return bool(_REFERENCE.fullmatch(text))
 
 
@@ -37,7 +37,7 @@ def load(text: str, folder: Path | None) -> Any:
 
 
 def is_to_blame(error: BaseException) -> bool:
-    """Tell whether the exception came out of a user's file, so that its traceback is of use."""
+    """Return whether the exception came out of a user's file, so that its traceback is of use."""
     report = "".join(traceback.format_exception(error))  # A worker's frames are only in the text.
     return any(f'File "{path}"' in report for path in _loaded)
 

@@ -90,7 +90,7 @@ class Statistic:
         return np.array(padded).reshape(len(padded), width)
 
     def needs_swarm(self, nit: int) -> bool:
-        """Tell whether this iteration's particles are to be looked at."""
+        """Return whether this iteration's particles are to be looked at."""
         return self._updates is not None or self._is_due(nit)
 
     def next_due(self, nit: int) -> int:

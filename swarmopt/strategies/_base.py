@@ -22,8 +22,10 @@ Script: TypeAlias = Generator[Array, Scores, None]
 
 # A new best point must be better by this much, on the run's scale, to count as a gain.
 LEAST_GAIN = 1e-11
+# A point has moved if it differs by this many times the tolerance, relatively.
 _LEAST_MOVE = 200
-_WILD = 1e3
+# The objective's scale is at most this many times the size of its first few best values.
+_MOST_SPREAD = 1e3
 # With no more workers than this, serving one part first would starve the others.
 FEW_WORKERS = 4
 
@@ -110,12 +112,12 @@ def opening_spread(values: Array) -> float:
     Where most values are astronomical, as exponentials make them, the best few tell more.
     """
     least = np.sort(values[np.isfinite(values)])[:3]
-    ceiling = _WILD * float(max(abs(least[0]), least[-1] - least[0])) if len(least) else 0.0
+    ceiling = _MOST_SPREAD * float(max(abs(least[0]), least[-1] - least[0])) if len(least) else 0.0
     return float(min(Scores(values).spread(), ceiling or np.inf))
 
 
 def is_negligible(gain: float, value: float, tol: float, spread: float) -> bool:
-    """Tell whether a gain is within ``tol`` of the value, on the run's scale, or mere rounding.
+    """Return whether a gain is within ``tol`` of the value, on the run's scale, or mere rounding.
 
     The scale is the value's size, but at most the spread of the run's first values, so that an
     offset does not matter, and at least a trace of it, so that a minimum of zero has an end.
@@ -126,7 +128,7 @@ def is_negligible(gain: float, value: float, tol: float, spread: float) -> bool:
 
 
 def is_gain(earlier: Key, later: Key, tol: float, spread: float) -> bool:
-    """Tell whether one point is better than another by more than is negligible."""
+    """Return whether one point is better than another by more than is negligible."""
     if not later < earlier:
         return False
     if later[0] < earlier[0]:

@@ -65,7 +65,7 @@ class BasinSearch(ScriptedSearch):
             self.found, self.replaced = best, rows
 
     def _descend(self, best: Incumbent) -> Steps[bool]:
-        """Refine the real variables and step the integers in turn. Tell whether that ended."""
+        """Refine the real variables and step the integers in turn. Return whether that ended."""
         unfinished = 0
         for _ in range(_MOST_INTEGER_STEPS):
             start = self._run_space.start._replace(scores=best.scores)

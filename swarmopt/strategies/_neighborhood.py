@@ -54,11 +54,11 @@ class Neighborhood(Stateful):
         self._models = Acquisition(self._is_ordered)
         self._rows = np.zeros(0, dtype=int)
 
-    def fit(self, points: Array, scores: Scores, news: int) -> None:
+    def fit(self, points: Array, scores: Scores, new_results: int) -> None:
         """Fit the models, with one step of learning for each new result."""
         dim, linear = self._free.dim, self._equalities.linear
         self._center = points[best := scores.best()]
-        if news:
+        if new_results:
             distances = self._distances(points)
             distances[best] = -1
             count = _LEAST_MODELLED + _MODELLED_PER_VARIABLE * dim
@@ -66,7 +66,7 @@ class Neighborhood(Stateful):
         modelled = np.ones(max(0, scores.layout[1]), dtype=bool)
         if linear is not None and scores.columns is not None:  # Every candidate meets these.
             modelled = ~linear.covers(scores.columns)
-        steps = self._effort * min(news, _MOST_STEPS)
+        steps = self._effort * min(new_results, _MOST_STEPS)
         self._models.fit(self._offsets(points[self._rows]), scores[self._rows], modelled, steps)
         distances, (violations, values) = self._distances(points), scores.keys()
         # Ties with the best do not count, so that the region reaches beyond a plateau.

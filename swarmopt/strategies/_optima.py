@@ -58,7 +58,7 @@ class OptimaSearch(InterleavedSearch):
         return self._search.ask_next(must=must)
 
     def stalled(self) -> bool:
-        """Tell whether both have long found nothing. A ``maxfev`` is spent, unless ``tol`` says."""
+        """Return whether both have long found nothing. With no ``tol``, ``maxfev`` is spent."""
         self._has_stalled = self._has_stalled or self._search.stalled()
         context, niching = self._context, self._niching
         tol = context.settings.tol

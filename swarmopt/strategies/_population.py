@@ -19,7 +19,7 @@ _MOST_PARTICLES = 2**12
 _FORGIVEN_SHARE = 0.4
 _LEVEL_DECAY = 0.95
 # A swarm may yet gain this many times the range of its recent values.
-_OPTIMISM = 10
+_EXTRAPOLATION = 10
 
 
 def grown_size(space: SearchSpace, default: int, least: int, growth: float = 0.0) -> int:
@@ -73,6 +73,6 @@ class Trend(Stateful):
         search.done = self._idle > self._patience
         if len(self._leaders) == self._window:
             spread = max(*self._leaders, middle[1]) - min(self._leaders)
-            search.reach = _OPTIMISM * spread if spread == spread else math.inf
+            search.reach = _EXTRAPOLATION * spread if spread == spread else math.inf
             is_level = is_negligible(spread, best[1], LEAST_GAIN, search.space.start.spread)
             search.done |= spread < math.inf and is_level

@@ -19,7 +19,7 @@ from swarmopt.strategies._traits import Builtin
 
 # Samples per variable: without a gain if the effects add up, in all if they do not, and at most.
 _PATIENCE = 100
-_GLANCE = 10
+_SAMPLES_IF_COUPLED = 10
 _MOST_SAMPLES = 1000
 
 
@@ -68,7 +68,7 @@ class _Search(ScriptedSearch):
             return
         is_additive = yield from self._effects_add_up(profiles, base)
 
-        patience = (_PATIENCE if is_additive else _GLANCE) * self.space.start.growth
+        patience = (_PATIENCE if is_additive else _SAMPLES_IF_COUPLED) * self.space.start.growth
         record, last_gain = base, 0
         while len(profiles) < min(last_gain + patience, _MOST_SAMPLES):
             gaps = min(
@@ -78,12 +78,12 @@ class _Search(ScriptedSearch):
             places = profiles.next_places(gaps, RESOLUTION * abs(base))
             if not (yield from self._sample(profiles, places)):
                 break
-            promised = base + (profiles.lowest()[1] - base).sum()
-            if is_additive and promised < record:
+            predicted = base + (profiles.lowest()[1] - base).sum()
+            if is_additive and predicted < record:
                 yield self._combinations(profiles, base)[-1:]
-                if record - promised > 1e-6 * (base - promised):
+                if record - predicted > 1e-6 * (base - predicted):
                     last_gain = len(profiles)
-                record = promised
+                record = predicted
         if len(combinations := self._combinations(profiles, base)):
             yield combinations
 

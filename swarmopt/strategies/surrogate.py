@@ -78,7 +78,7 @@ class _Search(BuiltinSearch):
 
     saved = keys(
         points="_points", scores="_scores", pending="_pending", first="_first", stale="_stale",
-        told="_told", news="_news", idle="_idle", neighborhood="_neighborhood",
+        told="_told", news="_new_results", idle="_idle", neighborhood="_neighborhood",
     )  # fmt: skip
     is_population = False
     _idle: int
@@ -140,7 +140,7 @@ class _Search(BuiltinSearch):
     def _start_afresh(self) -> None:
         self._first, self._stale = len(self._points), len(self._pending)
         """How many of the results, and of the points that are out, belong to earlier starts."""
-        self._news = self._idle = 0
+        self._new_results = self._idle = 0
         """How many results have come since the last fit, and since the last gain."""
         equalities, effort = self.space.context.equalities, self._settings.effort
         self._neighborhood = Neighborhood(self.free, self._widths, equalities, effort)
@@ -151,7 +151,7 @@ class _Search(BuiltinSearch):
         scores = Scores(scores.values, scores.violations, scores.residuals, columns=scores.columns)
         self._points = np.concatenate([self._points, points])
         self._scores = Scores.join([self._scores, scores]) if len(self._scores) else scores.copy()
-        self._news, self._is_fitted = self._news + len(points), False
+        self._new_results, self._is_fitted = self._new_results + len(points), False
         best = self._first + self._scores[self._first :].best()
         if best >= len(self._points) - len(points):
             self._idle = 0
@@ -171,8 +171,8 @@ class _Search(BuiltinSearch):
         if is_early or np.count_nonzero(~has_failed(scores)) < 3:
             return self._scatter(taken)
         if not self._is_fitted:
-            self._neighborhood.fit(points, scores, self._news)
-            self._news, self._is_fitted = 0, True
+            self._neighborhood.fit(points, scores, self._new_results)
+            self._new_results, self._is_fitted = 0, True
         share = _POLL_SHARE * self._neighborhood.breadth
         polls = self._idle + len(pending) >= _POLL_AFTER and self.rng.random() < share
         propose = self._neighborhood.poll if polls else self._neighborhood.search

@@ -58,7 +58,7 @@ class Column:
         return f"{self.source}, line {self._layout.lines[row]}, column {self.name!r}"
 
     def is_missing(self, cell: str) -> bool:
-        """Tell whether the cell stands for no value."""
+        """Return whether the cell stands for no value."""
         given = self._reading.missing_values
         return cell.lower() in MISSING_VALUES if given is None else not cell or cell in given
 
@@ -85,7 +85,7 @@ class Column:
         return counts
 
     def holds_numbers(self) -> bool:
-        """Tell whether it is meant as numbers, or as yes and no, whatever slips it has."""
+        """Return whether it is meant as numbers, or as yes and no, whatever slips it has."""
         words = {cell: count for cell, count in self.sample.items() if not is_number(cell)}
         if all(word.lower() in _TRUTHS for word in words):
             return bool(self.sample)

@@ -85,7 +85,7 @@ def find_first_row(rows: list[Row]) -> int:
 
 
 def begins_with_units(body: list[Row]) -> bool:
-    """Tell whether the first row has words where the others have numbers, and none of theirs."""
+    """Return whether the first row has words where the others have numbers, and none of theirs."""
     if len(body) < 3:
         return False
     (_, first), (_, second), below = body[0], body[1], body[1:]
@@ -95,7 +95,7 @@ def begins_with_units(body: list[Row]) -> bool:
 
 
 def _has_full_header(rows: list[Row], usual: int) -> bool:
-    """Tell whether the first full row is words above numbers."""
+    """Return whether the first full row is words above numbers."""
     for index, row in enumerate(rows):
         if _count_filled(row) >= usual:
             return not any(map(is_number, row[1])) and _heads_numbers(row[1], rows[index + 1 :])
@@ -122,7 +122,7 @@ def _words_and_columns(cells: list[str], below: list[Row]) -> list[tuple[str, li
 
 
 def _shares_a_word(cells: list[str], below: list[Row]) -> bool:
-    """Tell whether a word recurs in its column. One may be a name, as "spam" over spam and ham."""
+    """Return whether a word recurs in its column. One may be a name, as "ham" over ham."""
     recurs = [word in column for word, column in _words_and_columns(cells, below)]
     return 2 * sum(recurs) >= len(recurs) > 0
 

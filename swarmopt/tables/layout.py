@@ -218,7 +218,7 @@ class Layout:
             self._warn(line, problem, "--quote none")
 
     def _is_summary(self, cells: list[str]) -> bool:
-        """Tell whether a row begins with a word such as "Total", which no other row has there."""
+        """Return whether a row begins with a word such as "Total", which no other row has there."""
         column, word = next((k, cell) for k, cell in enumerate(cells) if cell)
         others = (block.split(JOINT) for block in self.blocks[column])
         return bool(_SUMMARY.fullmatch(word)) and not any(word in each for each in others)

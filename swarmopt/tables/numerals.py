@@ -39,7 +39,7 @@ def read_numeral(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    """Tell whether the cell is a number with either decimal mark."""
+    """Return whether the cell is a number with either decimal mark."""
     return any(read_numeral(cell, mark) is not None for mark in DECIMAL_MARKS)
 
 

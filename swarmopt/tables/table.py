@@ -88,7 +88,7 @@ class Table:
         return np.array(labels)[factors[1]]
 
     def has_numbers(self, column: str) -> bool:
-        """Tell whether any cell of the column is a number, or a word that counts as one."""
+        """Return whether any cell of the column is a number, or a word that counts as one."""
         truths = ("yes", "no", "true", "false")
         return any(is_number(cell) or cell.lower() in truths for cell in self._column(column))
 

@@ -88,7 +88,7 @@ def neighborhoods(swarm: Swarm, k: int, search: Callable[[Array, int], Array]) -
 
 
 def suits_a_tree(size: int, dim: int) -> bool:
-    """Tell whether a k-d tree searches these points, rather than a comparison of all pairs."""
+    """Return whether a k-d tree searches these points, rather than a comparison of all pairs."""
     return size >> dim >= _POINTS_PER_CELL
 
 

@@ -75,6 +75,7 @@ def arrde():
 def groups():
     """Return each group's rounds, its peer, and our runs."""
     plain, rugged = {"maxfev": 20_000}, {"maxfev": 50_000, "backend": "numba"}
+    on_numba = plain | {"backend": "numba"}
     compiled = {"n_particles": 200, "maxiter": 100, "backend": "numba"}
     problems = {
         "no constraint": {},
@@ -90,7 +91,10 @@ def groups():
             {
                 "LBest": ours(LBest(), sphere, 10, plain),
                 "LBest, a constraint": ours(LBest(), sphere, 10, plain, constraints=half_space),
-                "LBest on Numba": ours(LBest(), sphere, 10, plain | {"backend": "numba"}),
+                "LBest on Numba": ours(LBest(), sphere, 10, on_numba),
+                "a constraint on Numba": ours(
+                    LBest(), sphere, 10, on_numba, constraints=half_space
+                ),
             },
         ),
         "auto": (5, pygmo_swarm(Sphere(), 40, 499), {"Auto": ours(Auto(), sphere, 10, plain)}),

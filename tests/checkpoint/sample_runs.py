@@ -12,6 +12,7 @@ from swarmopt import MOPSO, PSO
 from swarmopt.boundaries import InfiniteOutside
 from swarmopt.policies import (
     CLPSO,
+    AdaptiveSwarm,
     CovarianceSwarm,
     LBest,
     LocalRefinement,
@@ -36,6 +37,7 @@ SAMPLES = {
     "constrained": sample({"policy": VelocityAdaptation()}, constraints=half_space),
     "precision": sample({"policy": LBest(), "precision": "adaptive"}),
     "outside": sample({"policy": CLPSO(0.7)}),
+    "adaptive": sample({"policy": AdaptiveSwarm(), "n_particles": 12}, cut=203),
     "auto": sample({}),
     "auto-every-part": sample(
         {"n_particles": None, "rng": 3, "tol": 0},
@@ -54,7 +56,7 @@ SAMPLES = {
     ),
     "pareto": sample({"archive_size": 5}, optimizer=MOPSO, fun=two_goals),
 }
-SINCE_VERSION_2 = ("auto-optima", "auto-noisy")
+FIRST_VERSIONS = {"auto-optima": 2, "auto-noisy": 2, "adaptive": 3}
 PORTABLE = ("constrained", "precision", "outside")
 """These use no BLAS and no plan that depends on the limit, so their bits are the same anywhere."""
 

@@ -122,10 +122,10 @@ def test_interrupted_runs_end_with_the_same_bits_and_repeat_no_point(settings, p
     problem = {"bounds": BOX, **problem}
     plain, cut = Counted(), Counted(send_sigint, at=[0, 3, 8, 13, 41, 42, 77, 130, 190])
     whole = pso.optimize(plain, **problem)
-    sittings, unchecked = 1, Checkpoint(path, check_functions=False)
+    invocations, unchecked = 1, Checkpoint(path, check_functions=False)
     while (result := pso.optimize(cut, **problem, checkpoint=unchecked)).stop == "interrupt":
-        sittings += 1
-    assert sittings > 5
+        invocations += 1
+    assert invocations > 5
     assert bits(result) == bits(whole)
     if "jac" not in problem:
         assert cut.points == plain.points
@@ -186,7 +186,7 @@ def test_a_nearer_target_can_be_followed_by_a_farther_one(path):
         assert bits(result) == bits(pso.optimize(bumpy, bounds=BOX))
 
 
-def test_maxtime_counts_all_sittings(path):
+def test_maxtime_counts_all_invocations(path):
     pso = PSO(LBest(), tol=0, maxtime=0.05)
     first = pso.optimize(bumpy, bounds=BOX, checkpoint=path)
     assert counts_of(pso.optimize(bumpy, bounds=BOX, checkpoint=path)) == (first.nfev, "maxtime")

@@ -14,7 +14,7 @@ from swarmopt.constraints import FeasibilityRules, StaticPenalty
 from swarmopt.policies import CMAES, LBest, LocalRefinement, Portfolio, Restarts
 from swarmopt.records import CheckpointError, Recorder, read_records
 from swarmopt.records.checkpoint import read_summary
-from tests.checkpoint.sample_runs import PORTABLE, SAMPLES, SINCE_VERSION_2, path_of, solve
+from tests.checkpoint.sample_runs import FIRST_VERSIONS, PORTABLE, SAMPLES, path_of, solve
 from tests.evaluators.objectives import BOX, bits, bumpy, half_space
 
 VERSIONS = range(1, file.VERSION + 1)
@@ -27,7 +27,7 @@ def state_in(path):
 
 @pytest.mark.parametrize(
     ("name", "version"),
-    [(name, v) for name in SAMPLES for v in VERSIONS if v > 1 or name not in SINCE_VERSION_2],
+    [(name, v) for name in SAMPLES for v in VERSIONS if v >= FIRST_VERSIONS.get(name, 1)],
 )
 def test_a_sample_gives_its_result_and_goes_on(name, version, tmp_path):
     path, cut = shutil.copy(path_of(name, version), tmp_path), SAMPLES[name][0]

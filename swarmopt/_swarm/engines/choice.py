@@ -22,7 +22,7 @@ _SECONDS_PER_COMPILED_CALL = 2e-6
 
 
 def is_on_host(case: Case) -> bool:
-    """Tell whether this process's memory holds all the particles."""
+    """Return whether this process's memory holds all the particles."""
     return case.context.spec.device is None and not _is_split(case)
 
 

@@ -55,7 +55,7 @@ def velocity_rule(policy: Any) -> str | None:
 
 
 def has_classic_step(policy: Any) -> bool:
-    """Tell whether the policy adds the velocities of ``PullPolicy.update`` to the positions."""
+    """Return whether the policy adds the velocities of ``PullPolicy.update`` to the positions."""
     return velocity_rule(policy) == "PullPolicy"
 
 
@@ -325,5 +325,5 @@ def unmet_need(engine: str, case: Case) -> Need | None:
 
 
 def can_run(engine: str, case: Case) -> bool:
-    """Tell whether the case meets all the engine's needs."""
+    """Return whether the case meets all the engine's needs."""
     return unmet_need(engine, case) is None

@@ -78,7 +78,7 @@ class MpfrEngine(NumpyEngine):
                 return
 
     def _move_everyone(self, pull: tuple[Any, ...]) -> bool:
-        """Give each particle its turn, and tell whether the target or the time cut this short."""
+        """Give each particle its turn, and return whether the target or the time cut this short."""
         swarm, neighbors, (lower, upper) = self.swarm, self._neighbors, self._limits
         positions, velocities, values, bests, best_values = self._lists
         deadline, leader = self.context.budget.deadline, best_values.index(min(best_values))

@@ -179,7 +179,7 @@ class NumpyEngine:
         return self.swarm.save_state()
 
     def may_skip_ahead(self) -> bool:
-        """Tell whether ``run_iterations`` may be called now. A trace has no violations."""
+        """Return whether ``run_iterations`` may be called now. A trace has no violations."""
         is_traced = self.context.trace_readers and self.swarm.best_scores is not None
         return self.runs_iterations and not is_traced
 

@@ -25,7 +25,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def _may_have_inherited_threads() -> bool:
-    """Tell whether a fork came before this module, and Numba's threads perhaps before that."""
+    """Return whether a fork came before this module, and Numba's threads perhaps before that."""
     try:
         numba.threading_layer()
         status = Path("/proc/self/stat").read_bytes()

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,10 +16,11 @@ from swarmopt._run.search import SearchSpace
 from swarmopt._run.stopping import RESOLUTION
 from swarmopt.protocols import Array
 from swarmopt.strategies._base import FEW_WORKERS, Key, is_gain, is_negligible
+from swarmopt.strategies._descent.concurrent import ConcurrentDifferences
 from swarmopt.strategies._descent.coroutine import Evaluate
 from swarmopt.strategies._descent.differences import Differences, Plane
 from swarmopt.strategies._descent.newton import Newton
-from swarmopt.strategies._descent.solver_call import Call, Finished, Solver
+from swarmopt.strategies._descent.solver_call import Finished, Solver, SolverCall
 from swarmopt.strategies._descent.variations import varied
 from swarmopt.strategies._free_variables import FreeVariables
 
@@ -29,8 +32,8 @@ _WINDOW = 5
 _LONG = 30
 # A Hessian by differences costs half the square of the number of variables.
 _MOST_NEWTON = 10
-# It is hopeless if it would not catch up in this many windows like the last.
-_OPTIMISM = 30
+# It may yet gain as much as in this many windows like the last.
+_EXTRAPOLATION = 30
 # How far inside its constraints, in widths, a call aims. Each call that ends outside widens it.
 _FIRST_MARGIN = 1e-11
 # Iterates on a constraint jitter by more than rounding.
@@ -60,22 +63,23 @@ class Descent:
         self._gradient_columns = free.project(np.arange(space.dim))[columns]
         self._free = free
         self._equalities = linear = space.context.equalities.linear
-        self.model = Differences(
+        self.dim, workers = len(columns), space.start.min_batch
+        kind: Callable[..., Differences] = Differences
+        if space.context.is_as_completed and not (has_gradient or linear):
+            # Refining the best point is worth some more calls, if there are workers to spare.
+            has_spares = workers > FEW_WORKERS and 2 * self.dim <= free.batch_limit
+            spare = workers if has_spares and self._known is not None else 0
+            kind = functools.partial(ConcurrentDifferences, spare_workers=spare)
+        self.model = kind(
             self._score,
             (free.lower[columns], free.upper[columns]),
             free.project(space.start_upper - space.start_lower)[columns],
             free.batch_limit,
             Plane(self._project, linear.normals, linear.covers) if linear else None,
         )
-        self.dim, workers = len(columns), space.start.min_batch
-        self.model.plans_ahead = space.context.is_as_completed and not (has_gradient or linear)
-        # Refining the best point is worth some more calls, if there are workers to spare.
-        has_spares = workers > FEW_WORKERS and 2 * self.dim <= free.batch_limit
-        if self.model.plans_ahead and has_spares and self._known is not None:
-            self.model.racing_workers = workers
         self._region = free.project(np.stack([space.start_lower, space.start_upper]))[:, columns]
         self._best = Incumbent(self._whole[columns])
-        self._iterations, self._is_crawling = 0, False
+        self._iterations, self._needs_newton = 0, False
         self._suits_newton = self.dim <= _MOST_NEWTON and not has_gradient
         self._iterates: list[tuple[Any, Any, Array]] = []
 
@@ -93,9 +97,9 @@ class Descent:
         for number in range(_MOST_CALLS):
             before, origin = best.key, model.point
             call = self._call(margin, carefully=number > 0)
-            while self._is_crawling:
+            while self._needs_newton:
                 self._run_newton()
-                self._is_crawling = False
+                self._needs_newton = False
                 model.visit(best.point, best.scores)
                 call = self._call(margin, carefully=number > 0)
             # With constraints the last iterate is the place to go on from, feasible or not.
@@ -126,8 +130,8 @@ class Descent:
             start = varied(self.model, self._score, self._region, self._varies_by)
         return np.asarray(start if self.model.plane is None else self._project(start[None])[0])
 
-    def _call(self, margin: float, *, carefully: bool) -> Call:
-        call = Call(self.model, margin, self._note)
+    def _call(self, margin: float, *, carefully: bool) -> SolverCall:
+        call = SolverCall(self.model, margin, self._note)
         self._iterates = []
         call.run(self._solver, carefully)
         return call
@@ -139,7 +143,7 @@ class Descent:
             self._iterations += 1
             values.append(value)
             if len(values) >= _WINDOW:
-                self.reach = _OPTIMISM * (values[-_WINDOW] - value)
+                self.reach = _EXTRAPOLATION * (values[-_WINDOW] - value)
             if self._iterations >= _MOST_ITERATIONS:
                 break
 
@@ -179,14 +183,14 @@ class Descent:
         if is_unconstrained and self._iterations == long:
             self.model.tune(always=True)
         elif is_unconstrained and self._suits_newton and self._iterations % long == 0:
-            self._is_crawling = True
+            self._needs_newton = True
             raise Finished
         if len(self._iterates) < _WINDOW:
             return
         violations, values, points = zip(*self._iterates, strict=True)
         gain = max(values) - min(values)
         if is_unconstrained:
-            self.reach = _OPTIMISM * gain
+            self.reach = _EXTRAPOLATION * gain
         nears_feasibility = 0 < violations[-1] < 0.9 * min(violations[:-1])
         is_level = is_negligible(gain, key[1], self._resolution, self._spread)
         is_level |= gain <= _NOISES * self.model.noise

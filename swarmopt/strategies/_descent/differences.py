@@ -12,13 +12,13 @@ from swarmopt.protocols import Array
 from swarmopt.strategies._base import vary_singly
 from swarmopt.strategies._descent.coroutine import Evaluate
 from swarmopt.strategies._descent.noise import measure_noise
-from swarmopt.strategies._descent.steps import EPSILON, Steps
+from swarmopt.strategies._descent.steps import EPSILON, StepSizes
 
 # Noise up to this share of a value is what a long calculation in doubles has.
 _ORDINARY_NOISE = 1000 * EPSILON
 _MOST_TUNINGS = 6
 # Central differences take over where the errors of forward ones are this share of a step's gain.
-_DOUBT = 0.03
+_TOLERATED_ERROR = 0.03
 
 
 class Plane(NamedTuple):
@@ -48,18 +48,12 @@ class Differences:
         self.walls, self.widths, self.plane = walls, widths, plane
         self._lower, self._upper = walls
         self.is_visiting = False
-        self.plans_ahead = False
-        """Whether to fix the steps at a point before its value is known."""
-        self.racing_workers = 0
-        """With any, each variable is probed both ways, and the value that comes first is taken."""
-        self._planned: tuple[Array, Array] | None = None
-        self._is_probing = False
         self._batch_limit = batch_limit
         self.point = np.empty(0)
         self._slopes: Array | None = None
         self._curvatures: Array | float = 0.0
         self._latest_sizes: Array | float = 0.0
-        self._steps = Steps(widths)
+        self._steps = StepSizes(widths)
         self._noise = np.zeros(1)
         self._measured_at = np.empty(0)
         self._previous: tuple[Array, float] | None = None
@@ -85,22 +79,12 @@ class Differences:
     def visit(self, point: Array, scores: Scores | None = None) -> Array:
         """Go to the point, and return its outputs."""
         if point.tobytes() != self.point.tobytes():
-            self._planned = (point, self._signed_steps(point)) if self.plans_ahead else None
-            self.is_visiting = True
-            self.scores = scores or self._evaluate(point[None])
-            self.is_visiting = False
-            self.point, self._slopes, self.outputs = point, None, self.read(self.scores)[0]
+            self._move_to(point, scores)
         return self.outputs
 
     def planned_probes(self) -> Array | None:
-        """Return the probes that go both ways, or that the visited point is likely to need."""
-        if self._planned is None or not (self.is_visiting or self._is_probing):
-            return None
-        point, sizes = self._planned
-        columns = np.arange(len(point))
-        if self.racing_workers:
-            columns, sizes = self._both_ways(point, columns, sizes)
-        return next(self._probes(point, columns, sizes)[1])
+        """Return the points of the next differences, if they are known before they are due."""
+        return None
 
     def slopes(self, central: bool) -> Array:
         """Return one row of slopes per output at the visited point; 0 where there is none."""
@@ -129,16 +113,17 @@ class Differences:
         return np.asarray(changes[:, 0].reshape(2, -1).sum(axis=0))
 
     def cannot_tell(self, one: Array, other: Array) -> bool:
-        """Tell whether two points are too close for the slopes to be of use between them."""
+        """Return whether two points are too close for the slopes to be of use between them."""
         if self.scores.gradients is not None:
             return False
         share = 0.01 if self.is_tuned else 0.1
         return bool((np.abs(one - other) < share * self._latest_sizes).all())
 
-    @property
-    def _pairs_suffice(self) -> bool:
-        """Whether both probes come in so often that the bias needs no central differences."""
-        return len(self.point) < 2 * self.racing_workers and not self.is_tuned
+    def _move_to(self, point: Array, scores: Scores | None) -> None:
+        self.is_visiting = True
+        self.scores = scores or self._evaluate(point[None])
+        self.is_visiting = False
+        self.point, self._slopes, self.outputs = point, None, self.read(self.scores)[0]
 
     def _given_slopes(self) -> Array:
         gradients = self.scores.gradients
@@ -157,10 +142,10 @@ class Differences:
             return False
         errors = np.sqrt(self.noise * np.abs(np.ravel(self._curvatures)))
         doubt = (errors * np.abs(self.point - previous[0])).sum()
-        return bool(doubt > _DOUBT * abs(self.outputs[0] - previous[1]))
+        return bool(doubt > _TOLERATED_ERROR * abs(self.outputs[0] - previous[1]))
 
     def _measure(self, always: bool) -> bool:
-        """Find the noise here, and tell whether the steps follow it now."""
+        """Find the noise here, and return whether the steps follow it now."""
         point = self.point
         if point.tobytes() == self._measured_at.tobytes():
             return self.is_tuned
@@ -200,8 +185,6 @@ class Differences:
         return self._steps.at(point, ideal)
 
     def _signed_steps(self, point: Array) -> Array:
-        if self._planned is not None and self._planned[0] is point and not self.is_tuned:
-            return self._planned[1]
         sizes = self.step_sizes(point)
         if not self._steps.is_stretched:
             self._latest_sizes = sizes
@@ -211,28 +194,17 @@ class Differences:
     def _differences(self, central: bool) -> Array:
         if self.plane is not None:
             return self._along_plane(self.plane, central)
-        if (central and not self._pairs_suffice) or (
-            self.is_tuned and not np.ndim(self._curvatures)
-        ):
-            return self._central()
-        if self.racing_workers:
-            return self._either_way()
+        needs_curvatures = self.is_tuned and not np.ndim(self._curvatures)
+        return self._central() if central or needs_curvatures else self._forward()
+
+    def _forward(self) -> Array:
+        """Return forward differences less their bias; backward ones where those have no value."""
         sizes = self._signed_steps(self.point)
         steps, slopes = self._quotients(np.arange(len(sizes)), sizes)
         blocked = np.flatnonzero(~np.isfinite(slopes[:, np.isfinite(self.outputs)]).all(axis=1))
         if len(blocked):
             steps[blocked], slopes[blocked] = self._quotients(blocked, -sizes[blocked])
         return np.asarray(slopes - self._curvatures * steps)
-
-    def _either_way(self) -> Array:
-        """Return forward or backward differences. Where both come in, they renew the bias."""
-        point, sizes = self._planned = self.point, self._signed_steps(self.point)
-        self._is_probing = True
-        (ahead, behind), (forward, backward), bends = self._pairs(np.arange(len(point)), sizes)
-        self._is_probing = False
-        self._curvatures = bends = np.where(np.isfinite(bends), bends, self._curvatures)
-        forward, backward = forward - bends * ahead, backward - bends * behind
-        return np.asarray(np.where(np.isfinite(forward), forward, backward))
 
     def _pairs(self, columns: Array, sizes: Array) -> tuple[list[Array], list[Array], Array]:
         """Probe both ways. Return the two steps, the two slopes, and the bends that they show."""
@@ -244,8 +216,11 @@ class Differences:
         """Add the opposite steps. At a wall, a second step the same way shows the bend as well."""
         back = point[columns] - sizes
         is_walled = (back < self._lower[columns]) | (back > self._upper[columns])
-        doubles = is_walled & (self.is_tuned or self.racing_workers > 0)
+        doubles = is_walled & self._doubles_at_walls()
         return np.tile(columns, 2), np.concatenate([sizes, np.where(doubles, 2 * sizes, -sizes)])
+
+    def _doubles_at_walls(self) -> bool:
+        return self.is_tuned
 
     def _central(self) -> Array:
         """Return central differences. A tuned step that proves far off is mended and redone."""

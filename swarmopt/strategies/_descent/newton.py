@@ -25,7 +25,7 @@ _BEND = 1e5
 _LONGEST_PROBE, _FIRST_RADIUS, _LONGEST_RADIUS = 1e-4, 0.01, 0.1
 # The noise is measured again when the value's size has changed by this factor.
 _STALE = 30.0
-# A point is on the floor if steps across the valley promise less than this share of the gain.
+# A point is on the floor if steps across the valley predict less than this share of the gain.
 _SETTLED = 0.6
 _MOST_CORRECTIONS, _MOST_TRIALS, _MOST_FAILURES = 4, 8, 4
 _SHIFTS = np.append(0.0, np.geomspace(1e-8, 1, 80))
@@ -66,8 +66,8 @@ class Newton:
         """Go on from the point that the model is visiting, and yield each lower value."""
         here, radius, failures = self._expand(), _FIRST_RADIUS, 0
         while here is not None and failures < _MOST_FAILURES:
-            step, promise = here.step(radius)
-            if not promise > self._noise:
+            step, predicted = here.step(radius)
+            if not predicted > self._noise:
                 return
             length = float(np.linalg.norm(step))
             self._visit(here.point, step)
@@ -81,12 +81,12 @@ class Newton:
             yield here.value
 
     def _settle(self, step: Array, to_beat: float) -> tuple[_Quadratic | None, int]:
-        """Return to the floor, at right angles to the step, and tell how many steps that took."""
+        """Return to the floor, at right angles to the step, and return how many steps that took."""
         length, count = float(np.linalg.norm(step)), 0
         while (there := self._expand()) is not None and count < _MOST_CORRECTIONS:
-            promise = there.step(length / 2, step)[1]
-            is_lost = there.value - 3 * promise > to_beat
-            if is_lost or promise < _SETTLED * there.step(length)[1]:
+            predicted = there.step(length / 2, step)[1]
+            is_lost = there.value - 3 * predicted > to_beat
+            if is_lost or predicted < _SETTLED * there.step(length)[1]:
                 break
             if not self._correct(there, length / 2, step):
                 break
@@ -94,7 +94,7 @@ class Newton:
         return there, count
 
     def _correct(self, start: _Quadratic, radius: float, across: Array) -> bool:
-        """Shorten a step across the valley until it gains, and tell whether it did."""
+        """Shorten a step across the valley until it gains, and return whether it did."""
         for _ in range(_MOST_TRIALS):
             step, _ = start.step(radius, across)
             if self._visit(start.point, step) < start.value:

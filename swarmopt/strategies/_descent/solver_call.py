@@ -35,7 +35,7 @@ class Solver(NamedTuple):
     step: float | None
 
 
-class Call:
+class SolverCall:
     """One call of SLSQP or L-BFGS-B. Its variables are offsets from the first point, in widths."""
 
     def __init__(

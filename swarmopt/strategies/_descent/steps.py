@@ -18,7 +18,7 @@ _STRETCH, _LONGEST_STRETCHED = 100.0, 1e-5
 _FAR_OFF = 8
 
 
-class Steps:
+class StepSizes:
     """One step per variable. They assume double precision until the noise has been measured.
 
     From then on each follows the noise and its variable's curvature, as in Gill, Murray, Saunders

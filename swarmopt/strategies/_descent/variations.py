@@ -24,10 +24,10 @@ def varied(model: Differences, score: Evaluate, region: Array, rng: np.random.Ge
     """Return a start, by the rule that suits the problem. ``region`` has two rows of limits."""
     if model.scores.columns is not None:
         return _moved(model, score, region, rng)
-    return _revived(model, region, rng)
+    return _resized(model, region, rng)
 
 
-def _revived(model: Differences, region: Array, rng: np.random.Generator) -> Array:
+def _resized(model: Differences, region: Array, rng: np.random.Generator) -> Array:
     """Give the variables that matter least the sizes of others.
 
     A sum of like terms often ends with one of them vanished, or far from the data. No slope leads

@@ -43,7 +43,7 @@ class Convergence(Stateful):
         self._worst = max(self._worst, key)
 
     def reached(self) -> bool:
-        """Tell, after an iteration, whether to stop."""
+        """Return, after an iteration, whether to stop."""
         best, budget = self._context.best, self._context.budget
         if not self.tol or not best.is_usable:
             return False

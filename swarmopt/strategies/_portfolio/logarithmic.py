@@ -27,7 +27,7 @@ _OPEN_DECADES = (0.0, 1.0, 0.1, 2.0, 0.3)
 
 
 def spans_decades(space: Space, point: Array) -> Array:
-    """Tell which variables have a one-signed range of decades, or an open one and a sign."""
+    """Return which variables have a one-signed range of decades, or an open one and a sign."""
     near, far = np.sort(np.abs([space.lower, space.upper]), axis=0)
     is_one_signed = (space.lower > 0) | (space.upper < 0)
     has_size = (np.abs(point) > 1 / WIDEST_START) & (np.abs(point) < WIDEST_START)

@@ -173,8 +173,8 @@ class Member(Stateful):
         assert search is not None
         # A population pauses while it learns, so it is held only to what its own kind has reached.
         rival = best.key if self.descends else self._record
-        is_hopeless = rival[0] == 0 and found.key[1] - search.reach > rival[1]
-        if not (search.done or is_hopeless):
+        is_too_far_behind = rival[0] == 0 and found.key[1] - search.reach > rival[1]
+        if not (search.done or is_too_far_behind):
             return
         search.close()
         self.search, self._record = None, min(self._record, found.key)

@@ -156,7 +156,7 @@ class Scheduler(MainSearch):
         """The opening goes first; then the members that improve the best point, then the rest."""
         if (member := self._members.get(_key_of(tag))) is None:
             return (0 if tag == _OPENING_TAG else 3,)
-        return 1 if self._is_urgent(member) else 2, *self._rank(member)
+        return 1 if self._has_priority(member) else 2, *self._rank(member)
 
     def note_calls(self, tag: Any, first: int, scores: Scores) -> None:
         """Enter the calls under the parts that asked for them."""
@@ -312,18 +312,18 @@ class Scheduler(MainSearch):
         if member.search is None:
             self._end_start(key)
 
-    def _is_urgent(self, member: Member) -> bool:
+    def _has_priority(self, member: Member) -> bool:
         """Short batches that improve the best point, one after another, must not queue."""
         return (member.leads or not member.explores) and self._context.capacity > FEW_WORKERS
 
     def _request(self, key: str) -> Request | None:
-        """A descent's probes go out singly, and if it is urgent, along with its trial point."""
+        """A descent's probes go out singly, and if it has priority, along with its trial point."""
         member = self._members[key]
         assert member.search is not None
         points = member.search.ask().copy()
         if probes := member.search.probes():
             is_due = np.array_equal(points, probes.points)
-            if is_due or self._is_urgent(member):
+            if is_due or self._has_priority(member):
                 self._round_count += 1
                 member.probes = ProbeRound(self._round_count, probes)
                 if is_due:

@@ -1,4 +1,4 @@
-"""Whose turn it is in a portfolio. The whole rule is in ``Turns.rank``."""
+"""Whose turn it is in a portfolio. The whole rule is in ``Turns``."""
 
 from __future__ import annotations
 

@@ -273,7 +273,7 @@ def count_iteration(frame: Any) -> None:
 
 @kernel
 def settle(frame: Any) -> Any:
-    """End a synchronous iteration, and tell whether the target is reached."""
+    """End a synchronous iteration, and return whether the target is reached."""
     if not frame.remembers_early:
         on_rows(frame, frame.remember, np.intp(0), frame.rows)
     _note_record(frame, 0, frame.rows)

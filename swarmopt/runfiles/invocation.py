@@ -19,7 +19,7 @@ from swarmopt.runfiles.settings import Settings
 from swarmopt.statistics import Statistic
 
 
-class Sitting:
+class Invocation:
     """One call of ``optimize``. A run with a checkpoint may take several."""
 
     def __init__(self, settings: Settings, watchers: list[Any], *, draws_seed: bool = True) -> None:
