@@ -74,9 +74,9 @@ class Scheduler(MainSearch):
         if not self._members:
             return self._opening.ask()
         batches: dict[str, Array] = {}
-        key: str | None = self._asked[0][0] if self._asked else _OPENING_TAG
-        if not self._turns.goes_on(self._members.get(key or "")):
-            key = self._choose(self._members, Standing.IDLE)
+        last = self._asked[0][0] if self._asked else _OPENING_TAG
+        goes_on = self._turns.goes_on(self._members.get(last))
+        key = last if goes_on else self._choose(self._members, Standing.IDLE)
         while key is not None:
             search = self._members[key].search
             assert search is not None
