@@ -174,7 +174,7 @@ def test_results_may_come_late_while_it_shrinks_and_starts_again():
 
 
 def test_a_checkpoint_continues_the_same_run_in_any_start(tmp_path):
-    stops, calls = [40, 333, 801, 1180], []
+    stops, calls = [40, 333, 801, 1180, 2011], []
 
     def fun(x):
         if stops and len(calls) == stops[0]:
@@ -183,8 +183,8 @@ def test_a_checkpoint_continues_the_same_run_in_any_start(tmp_path):
         calls.append(x)
         return 1 + bowl(x)
 
-    pso, box = PSO(AdaptiveSwarm(), maxfev=1300, rng=0), [(-5, 5)]
-    for _ in range(4):
+    pso, box = PSO(AdaptiveSwarm(), maxfev=2300, rng=0), [(-5, 5)]
+    for _ in range(5):
         with pytest.raises(OSError, match="lost"):
             pso.optimize(fun, bounds=box, checkpoint=tmp_path / "run.ckpt")
     resumed = pso.optimize(fun, bounds=box, checkpoint=tmp_path / "run.ckpt")

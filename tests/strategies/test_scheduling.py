@@ -24,12 +24,12 @@ class Scatter:
         return Scatter(self.name, self.log, self.batches)
 
     def start(self, space, rng):
-        self.rng, self.done = rng, False
+        self.rng, self.dim, self.done = rng, space.dim, False
         return self
 
     def ask(self):
         self.log.append(self.name)
-        return self.rng.uniform(-5, 5, (10, 3))
+        return self.rng.uniform(-5, 5, (10, self.dim))
 
     def tell(self, points, scores):
         self.batches -= 1
@@ -46,6 +46,13 @@ def test_parts_spend_as_their_shares_say(update):
     parts = [Restarts(Scatter(name, [])) for name in "ab"]
     spent = run(parts, 4000, shares=[3, 1], update=update).nfev_by_part
     assert spent["0"] / spent["1"] == pytest.approx(3, rel=0.1)
+
+
+def test_a_turn_lasts_fifteen_evaluations_per_variable_whatever_the_share():
+    log = []
+    run([Restarts(Scatter(name, log)) for name in "ab"], 1500, shares=[9, 1])
+    turns = [len(list(batches)) for name, batches in itertools.groupby(log) if name == "b"]
+    assert turns == [5, 5, 5]  # Five batches of ten complete 45 evaluations.
 
 
 def test_a_start_that_finds_nothing_new_costs_nine_tenths_of_the_share():
@@ -74,6 +81,19 @@ def test_a_refiner_waits_for_the_finder_until_the_last_seven_per_cent():
 
 def test_a_refiner_has_its_share_if_no_part_leaves_it_the_end_of_the_budget():
     assert spent_by_a_refiner(alternates=False) == pytest.approx(1000, abs=300)  # Its savings.
+
+
+@pytest.mark.parametrize(("dim", "savings"), [(10, 2000), (40, 4000)])
+def test_a_refiner_goes_first_for_200_evaluations_per_variable_and_at_most_4000(dim, savings):
+    log = []
+    policy = Portfolio([Scatter("refiner", log), Restarts(Scatter("explorer", log))])
+    PSO(policy, maxfev=5000, tol=0, rng=0).optimize(lambda x: 1.0, bounds=[(-5, 5)] * dim)
+    assert 10 * log.index("explorer") == pytest.approx(savings, abs=15 * dim)
+
+
+def test_a_gain_near_zero_that_hardly_moves_the_point_wakes_no_refiner():
+    spent = PSO(maxfev=6000, tol=0, rng=0).optimize(lambda x: x @ x, bounds=BOX).nfev_by_part
+    assert spent["local"] + spent["coordinate"] < 600
 
 
 @pytest.mark.parametrize(

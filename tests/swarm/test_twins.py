@@ -131,6 +131,12 @@ def test_the_adaptive_swarm_agrees(pso, function, bounds, more):
     assert_all_ways_agree(pso, function, x0=np.full(len(bounds), 0.5), bounds=bounds, **more)
 
 
+@pytest.mark.parametrize("dim", [3, 33])
+def test_the_adaptive_swarm_agrees_over_many_iterations_between_its_reviews(dim):
+    pso = PSO(AdaptiveSwarm(), n_particles=9, maxfev=2000, rng=dim)
+    assert_all_ways_agree(pso, smooth, bounds=[(-5, 5)] * dim)
+
+
 @numba.njit
 def off_center(x):
     return np.nan if x[0] > 4 else np.floor(x[0] + x[-1])
