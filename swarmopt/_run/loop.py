@@ -24,9 +24,10 @@ from swarmopt._run.observers import Observers, Snapshot
 from swarmopt._run.result import Reporter, Result
 from swarmopt._run.search import MainSearch, Request
 from swarmopt._run.specification import Specification
-from swarmopt._run.stopping import UNBOUNDED, UNLIMITED
+from swarmopt._run.stopping import UNLIMITED
 from swarmopt.protocols import Array
 
+_UNBOUNDED = (0.0, -math.inf)
 _LIMITS = ("maxiter", "maxfev", "maxtime")
 _ASSEMBLED = ("search", "ledger", "evaluator")
 
@@ -373,7 +374,7 @@ class Loop:
         return [self.context.settings.tol, self.context.settings.patience]
 
     def _goal(self) -> str | None:
-        if self._best.key == UNBOUNDED:
+        if self._best.key == _UNBOUNDED:
             return "unbounded"
         if self._budget.is_on_target(self.context.estimate or self._best):
             return "target"

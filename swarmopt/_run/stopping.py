@@ -16,8 +16,6 @@ from swarmopt._run.incumbent import Incumbent
 from swarmopt.protocols import Array
 
 UNLIMITED = sys.maxsize
-UNBOUNDED = (0.0, -math.inf)
-"""The key of a feasible point that nothing can beat."""
 DEFAULT_TOL = 1e-10
 DEFAULT_EVALUATIONS_PER_VARIABLE = 10_000
 # Values that differ by less than this share of their size differ by rounding alone.

@@ -54,7 +54,7 @@ def learn(results: Any, oldest: Any, rates: Any, learns_coefficients: bool) -> N
             f_squares, r_squares = f_squares + gain * f * f, r_squares + gain * r * r
     if learns_coefficients and total:
         # Small F and R succeed often but gain little, so theirs is Lehmer's mean, E(x²)/E(x).
-        means = w_sum / total, f_squares / f_sum, r_squares / max(r_sum, 1e-300)
+        means = w_sum / total, f_squares / max(f_sum, 1e-300), r_squares / max(r_sum, 1e-300)
         for place, mean in enumerate(means):
             oldest[place] += _COEFFICIENT_RATE * (mean - oldest[place])
     count = float(len(results))

@@ -271,8 +271,7 @@ class SwarmSearch(MainSearch):
         self._stride = self._next_stride(1, time.monotonic() - self._placed_at)
 
     def _end_iteration(self) -> None:
-        is_due = self.shrinking and self.swarm.iteration >= self.shrinking.due_at
-        if self.shrinking and is_due:
+        if self.shrinking and self.swarm.iteration >= self.shrinking.due_at:
             self._shrink(self.shrinking.review(self.swarm))
         self.engine.publish()
         for hook in self._after_iteration:

@@ -41,10 +41,9 @@ class RandomElite:
 
     def leaders(self, swarm: Swarm) -> Array:
         """Return the index of each particle's leader."""
-        elite = swarm.ranks.argsort(kind="stable")[
-            : adaptation.elite_size(len(swarm), swarm.progress)
-        ]
-        return elite[(swarm.rng.random(len(swarm)) * len(elite)).astype(np.intp)]
+        ranked, size = swarm.ranks.argsort(kind="stable"), len(swarm)
+        places = swarm.rng.random(size) * adaptation.elite_size(size, swarm.progress)
+        return ranked[places.astype(np.intp)]
 
 
 @dataclass(frozen=True)
@@ -191,9 +190,8 @@ class AdaptiveSwarm:
         """Note how the particles fared, while their old bests are still there."""
         state, ids = swarm.state, swarm.ids
         steps = swarm.positions - swarm.best_positions
-        state.inertias[ids] = np.where(
-            improved[:, None], steps, adaptation.FADING * state.inertias.take(ids, 0)
-        )
+        faded = adaptation.FADING * state.inertias.take(ids, 0)
+        state.inertias[ids] = np.where(improved[:, None], steps, faded)
         # A gain counts the bests that were passed, so that no unit or scale of the values matters.
         values = np.sort(swarm.whole.best_values)
         passed = values.searchsorted(swarm.best_values) - values.searchsorted(scores.values)
@@ -227,11 +225,8 @@ class AdaptiveSwarm:
 
     def _moves(self, swarm: Swarm, uniforms: Array, normals: Array) -> Array:
         """Return each particle's w, F, R, whether it takes the principal axes, and no gain."""
-        state = swarm.state
-        moves = np.zeros((len(uniforms), 5))
-        moves[:, :3] = state.memory.take(
-            (uniforms[:, 0] * adaptation.REMEMBERED).astype(np.intp), 0
-        )
+        state, moves = swarm.state, np.zeros((len(uniforms), 5))
+        moves[:, :3] = state.memory.take((uniforms[:, 0] * len(state.memory)).astype(np.intp), 0)
         moves[:, 0:3:2] += adaptation.SPREAD * normals[:, :2]
         moves[:, 1] = list(map(adaptation.draw_pull, moves[:, 1].tolist(), uniforms[:, 1].tolist()))
         if state.axes is not None:

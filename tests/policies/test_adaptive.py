@@ -86,6 +86,14 @@ def test_what_a_move_teaches():
     np.testing.assert_allclose(swarm.state.success_rates, 0.16 + 0.2 * np.array([1 / 3, 1, 0.5]))
 
 
+def test_a_start_that_comes_in_late_is_a_success_without_coefficients():
+    policy = AdaptiveSwarm()
+    swarm = swarm_of(policy, [0.2, 0.2, 0.2])
+    policy.after_move(swarm, Scores(np.array([9, 9, 9, 0.5])), np.array([0, 0, 0, 1], bool))
+    policy.after_iteration(swarm)
+    assert np.isfinite(swarm.state.memory).all()
+
+
 def sizes_of(dim, **settings):
     run, sizes = PSO(AdaptiveSwarm(), rng=0, **settings).start(bounds=[(-5, 5)] * dim), []
     while not run.done:

@@ -190,10 +190,8 @@ class NumpyEngine:
         """
         budget, readers = self.context.budget, self.context.trace_readers
         before, trace = budget.nit, np.empty((count if readers else 0, self.swarm.space.dim + 1))
-        self._deadline, self._noise_period = (
-            budget.deadline,
-            1 + min(self.stride // _WATCHED, _WATCHED),
-        )
+        self._deadline = budget.deadline
+        self._noise_period = 1 + min(self.stride // _WATCHED, _WATCHED)
         try:
             self._iterate(count, trace)
         finally:
