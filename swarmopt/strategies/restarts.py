@@ -37,7 +37,8 @@ class Restarts(Builtin, WholeRun):
         A local refinement for the end point of every start.
     alternates : bool
         In a ``Portfolio``, the parts with this setting run one start each in turn, and not side by
-        side. With fewer than 1,500 evaluations per variable left, only the first of them runs.
+        side. With fewer than 1,500 evaluations per variable left, only the first of them runs. If
+        the budget has room for two such starts, the first ends halfway at the latest.
     logarithmic : bool
         Search the logarithms of the variables whose order of magnitude is in question: those whose
         bounds have one sign and a ratio of 1,000 or more, and those with an open side and an

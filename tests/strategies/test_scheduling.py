@@ -69,6 +69,13 @@ def test_alternating_parts_take_whole_starts_in_turn_while_there_is_room():
     assert turns == [("a", 50), ("b", 50), ("a", 500)]
 
 
+@pytest.mark.parametrize(("maxfev", "first"), [(8000, 798), (10_000, 498)])
+def test_the_first_start_ends_halfway_if_there_is_room_for_two(maxfev, first):
+    log = []
+    run([Restarts(Scatter(name, log), alternates=True) for name in "ab"], maxfev)
+    assert log == ["a"] * first + ["b"] * (maxfev // 10 - 2 - first)
+
+
 def spent_by_a_refiner(alternates):
     calls = itertools.count()
     parts = [Restarts(Scatter("finder", []), alternates=alternates), Scatter("refiner", [])]

@@ -105,12 +105,13 @@ class Member(Stateful):
         self.starts += 1
         self._end_if_done()
 
-    def tell(self, points: Array, scores: Scores) -> None:
-        """Pass the scores to the running start."""
+    def tell(self, points: Array, scores: Scores, *, must_end: bool) -> None:
+        """Pass the scores to the running start. One that must end is still refined."""
         assert self.search is not None
         self.found.offer(points, scores)
         self.cost += len(points) / self.share / (_AFTER_A_LOSS if self.has_lost else 1)
         self.search.tell(points, scores)
+        self.search.done |= must_end and not self._refining
         self._end_if_done()
 
     def judge(self, leeway: float) -> None:

@@ -265,7 +265,7 @@ class Scheduler(MainSearch):
         size = self._min_batch
         if context.is_as_completed:  # A population smaller than the workers would only take longer.
             size = 1 if is_model else max(size, context.capacity)
-        member.begin(self._convergence.spread, self._turns.left, size)
+        member.begin(self._convergence.spread, self._turns.left(member), size)
         heard, self._heard = self._heard, []
         if is_model:
             for points, scores in heard if context.known is None else [context.known, *heard]:
@@ -308,7 +308,7 @@ class Scheduler(MainSearch):
             )
             if not self._convergence.spread:  # The opening was the user's point alone.
                 self._convergence.spread = opening_spread(scores.values)
-        member.tell(points, scores)
+        member.tell(points, scores, must_end=self._turns.is_overdue(member))
         if member.search is None:
             self._end_start(key)
 

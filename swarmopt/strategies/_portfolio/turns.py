@@ -41,12 +41,17 @@ class Turns(Stateful):
         polishes = bool(self._alternating) and any(not each.explores for each in members)
         polish = min(_POLISH_SHARE * budget.maxfev, _LONGEST_POLISH * dim) * polishes
         self._polish_from = math.inf if budget.maxfev == UNLIMITED else budget.maxfev - polish
+        # If there is room for two starts, the first must not keep the second from running.
+        has_two = len(self._alternating) > 1 and self._polish_from > 2 * _SHORTEST_START * dim
+        self._halfway = self._polish_from / 2 if has_two else math.inf
 
-    @property
-    def left(self) -> float:
-        """The evaluations that a start may count on; the last few are kept for the refiners."""
-        nfev, polish_from = self._budget.nfev, self._polish_from
-        return max(1.0, (polish_from if nfev < polish_from else self._budget.maxfev) - nfev)
+    def left(self, member: Member) -> float:
+        """Return the evaluations that its start may count on."""
+        return max(1.0, min(self._left, self._deadline(member) - self._budget.nfev))
+
+    def is_overdue(self, member: Member) -> bool:
+        """Return whether its start must end now."""
+        return self._budget.nfev >= self._deadline(member)
 
     def rank(self, member: Member, spread: float) -> tuple[Standing, float]:
         """Return a key that is lowest for the member that should run next."""
@@ -57,7 +62,7 @@ class Turns(Stateful):
         """Return whether the member that ran last keeps its turn. If not, a new turn begins."""
         if member and member.search and self._budget.nfev < self._turn_ends:
             return True
-        self._turn_ends = self._budget.nfev + min(_TURN * self._dim, self.left)
+        self._turn_ends = self._budget.nfev + min(_TURN * self._dim, self._left)
         return False
 
     def serve(self, member: Member, standing: Standing) -> None:
@@ -72,6 +77,15 @@ class Turns(Stateful):
     def note_end(self, member: Member) -> None:
         """Hear that a start has ended."""
         self._alternations += member in self._alternating
+
+    @property
+    def _left(self) -> float:
+        """The evaluations before those that are kept for the refiners; after that, the rest."""
+        nfev, polish_from = self._budget.nfev, self._polish_from
+        return (polish_from if nfev < polish_from else self._budget.maxfev) - nfev
+
+    def _deadline(self, member: Member) -> float:
+        return self._halfway if not self._alternations and member in self._alternating else math.inf
 
     def _standing(self, member: Member, spread: float) -> Standing:
         if not member.has_work(spread):
@@ -91,6 +105,7 @@ class Turns(Stateful):
         """Two populations that share a budget both fall short, so one runs at a time."""
         if member.search is not None or not member.traits.alternates:
             return False
-        has_room = self.left > _SHORTEST_START * self._dim
+        is_second = self._alternations == 1 and self._halfway < math.inf
+        has_room = is_second or self._left > _SHORTEST_START * self._dim
         following = self._alternating[self._alternations % len(self._alternating) * has_room]
         return member is not following or any(each.search for each in self._alternating)
