@@ -1,8 +1,19 @@
+import gc
 import os
 import random
 
 import numpy as np
 import pytest
+
+
+def pytest_configure():
+    """An idle BLAS thread would spin on the core that another test needs."""
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
+
+
+def pytest_collection_finish():
+    """Spare every later collection of garbage the imported packages and the collected tests."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
