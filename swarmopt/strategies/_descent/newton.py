@@ -81,7 +81,7 @@ class Newton:
             yield here.value
 
     def _settle(self, step: Array, to_beat: float) -> tuple[_Quadratic | None, int]:
-        """Return to the floor, at right angles to the step, and return how many steps that took."""
+        """Go back to the floor, at right angles to the step. Return how many steps that took."""
         length, count = float(np.linalg.norm(step)), 0
         while (there := self._expand()) is not None and count < _MOST_CORRECTIONS:
             predicted = there.step(length / 2, step)[1]
